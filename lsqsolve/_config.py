@@ -1,0 +1,18 @@
+"""What this installation runs on."""
+
+import platform
+
+import numpy as np
+
+from lsqsolve.kernels._select import native, why_not_native
+
+
+def show_config() -> None:
+    """Print the versions in use, and whether the compiled kernels or their NumPy twins run."""
+    from lsqsolve import __version__
+
+    print(f"lsqsolve {__version__}, Python {platform.python_version()}, NumPy {np.__version__}")
+    if native is None:
+        print(f"kernels: NumPy ({why_not_native})")
+    else:
+        print(f"kernels: compiled, threads: {native.thread_count()}")

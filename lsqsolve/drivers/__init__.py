@@ -1,0 +1,1 @@
+"""Internal: callers of the protocol, for those who have A at hand."""

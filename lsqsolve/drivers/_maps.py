@@ -1,0 +1,175 @@
+"""Whatever a caller gives as a matrix, as a pair of functions on the solver's own vectors."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from attrs import define
+
+from lsqsolve.drivers._operator import Operator, matrix_shape
+from lsqsolve.spaces._array_api import library_of
+from lsqsolve.spaces._base import Vector, Vectors
+from lsqsolve.spaces._numpy import as_numpy
+
+Function = Callable[[Vector], Vector]
+
+
+@define(eq=False)
+class Map:
+    """v ↦ Av and u ↦ Aᵀu. A result may be a buffer that the next call overwrites."""
+
+    matvec: Function
+    rmatvec: Function
+
+    def after(self, first: "Map | None") -> "Map":
+        if first is None:
+            return self
+        return Map(lambda v: self.matvec(first.matvec(v)), lambda u: first.rmatvec(self.rmatvec(u)))
+
+
+def is_sparse(value: Any) -> bool:
+    sparse = sys.modules.get("scipy.sparse")  # if it is not imported, nobody holds its arrays
+    return sparse is not None and bool(sparse.issparse(value))
+
+
+def is_operator(value: Any) -> bool:
+    return hasattr(value, "matvec")
+
+
+def recognise(value: Any, name: str) -> Any:
+    """Return an `Operator`, a CSR or CSC array, a NumPy array, or another library's matrix."""
+    if isinstance(value, Operator):
+        return value
+    if is_operator(value):
+        if not (hasattr(value, "rmatvec") and hasattr(value, "shape")):
+            raise TypeError(f"{name} has matvec, but needs rmatvec and shape as well")
+        dtype = getattr(value, "dtype", None)
+        return Operator(value.shape, value.matvec, value.rmatvec, dtype=dtype)
+    if not (is_sparse(value) or library_of(value)):
+        array = as_numpy(value, name)
+        if array.dtype.hasobject:
+            raise TypeError(
+                f"{name} must be an array, a sparse array or an Operator, not {type(value).__name__}"
+            )
+        value = array
+    if len(value.shape) != 2:
+        raise ValueError(f"{name} must be two-dimensional, but has shape {tuple(value.shape)}")
+    return value.tocsr() if is_sparse(value) and value.format not in ("csr", "csc") else value
+
+
+def shape_of(matrix: Any) -> tuple[int, int]:
+    return matrix_shape(matrix.shape)
+
+
+def check_structure(matrix: Any, name: str) -> None:
+    """Refuse a CSR or CSC array whose indices would take SciPy outside its arrays."""
+    starts, index = matrix.indptr, matrix.indices
+    major, minor = matrix.shape if matrix.format == "csr" else matrix.shape[::-1]
+    if len(starts) != major + 1 or starts[0] != 0 or np.any(starts[1:] < starts[:-1]):
+        fault = "indptr must have an entry for each line, start at 0 and never decrease"
+    elif starts[-1] > min(len(index), len(matrix.data)):
+        fault = "indptr points beyond the indices or values"
+    elif starts[-1] and not 0 <= index[: starts[-1]].min() <= index[: starts[-1]].max() < minor:
+        fault = "an index is out of range"
+    else:
+        return
+    raise ValueError(f"{name} is not a valid sparse matrix: {fault}")
+
+
+def as_map(matrix: Any, vectors: Vectors, name: str) -> Map:
+    """Make the map of anything that `recognise` returns."""
+    if isinstance(matrix, Operator):
+        return Map(
+            caller_function(matrix, matrix.matvec, vectors, f"matvec of {name}", forward=True),
+            caller_function(matrix, matrix.rmatvec, vectors, f"rmatvec of {name}", forward=False),
+        )
+    ours, theirs = vectors.place()["library"], library_of(matrix) or "numpy"
+    if ours != theirs:
+        raise TypeError(f"{name} is a {theirs} matrix, but b is a {ours} vector: convert one")
+    vectors.check_kind(matrix.dtype, name)
+    return (_numpy_map if ours == "numpy" else _library_map)(matrix, vectors, name)
+
+
+def call_out(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call the caller's code. Nothing is half done meanwhile, so Ctrl-C is safe below this frame."""
+    return function(*arguments)
+
+
+def shaped(x: Vector, shape: tuple[int, ...] | None, vectors: Vectors) -> Vector:
+    return x if shape is None else vectors.xp.reshape(x, shape)
+
+
+def flattened(
+    value: Any, shape: tuple[int, ...] | None, size: int, vectors: Vectors, name: str
+) -> Vector:
+    """Check what a caller's function returned, and give it as a flat vector."""
+    if value is None:
+        raise TypeError(f"{name} is None: the function must return its product")
+    if shape is not None:
+        if tuple(np.shape(value)) != shape:
+            raise ValueError(f"{name} must have shape {shape}, not {tuple(np.shape(value))}")
+        value = vectors.xp.reshape(value, (size,))
+    return vectors.accept(value, name, size)
+
+
+def caller_function(
+    operator: Operator, function: Function, vectors: Vectors, name: str, *, forward: bool
+) -> Function:
+    shapes = operator.in_shape, operator.out_shape
+    given, returned = shapes if forward else shapes[::-1]
+    size, name = operator.shape[0 if forward else 1], f"the result of {name}"
+    if shapes == (None, None):
+        return lambda x: flattened(call_out(function, x), None, size, vectors, name)
+    return lambda x: flattened(
+        call_out(function, shaped(x, given, vectors)), returned, size, vectors, name
+    )
+
+
+def diagonal_map(diagonal: Vector, vectors: Vectors) -> Map:
+    conjugate = vectors.xp.conj(diagonal) if vectors.is_complex else diagonal
+    return Map(lambda v: diagonal * v, lambda u: conjugate * u)
+
+
+def _with_conjugation(matvec: Function, transposed: Function, xp: Any, is_complex: bool) -> Map:
+    """Aᴴu = conj(Aᵀ conj(u)), which spares a conjugated copy of A."""
+    return Map(matvec, (lambda u: xp.conj(transposed(xp.conj(u)))) if is_complex else transposed)
+
+
+def _numpy_map(matrix: Any, vectors: Vectors, name: str) -> Map:
+    in_parts = vectors.is_complex and matrix.dtype.kind != "c"
+    dtype = np.finfo(vectors.dtype).dtype if in_parts else vectors.dtype
+    if is_sparse(matrix):
+        check_structure(matrix, name)
+        if matrix.dtype != dtype:
+            parts = matrix.data.astype(dtype), matrix.indices, matrix.indptr
+            matrix = type(matrix)(parts, shape=matrix.shape)
+    else:
+        matrix = matrix.astype(dtype, copy=False)
+
+    def product(factor: Any) -> Function:
+        @np.errstate(all="ignore")  # the solver reports what is not finite
+        def multiply(x: Vector) -> Vector:
+            if not in_parts:
+                return factor @ x
+            pairs = factor @ np.ascontiguousarray(x).view(dtype).reshape(-1, 2)
+            return np.ascontiguousarray(pairs).view(vectors.dtype).reshape(-1)
+
+        return multiply
+
+    return _with_conjugation(product(matrix), product(matrix.T), np, matrix.dtype.kind == "c")
+
+
+def _library_map(matrix: Any, vectors: Vectors, name: str) -> Map:
+    xp, dtype = vectors.xp, getattr(vectors.xp, vectors.dtype.name)
+    if library_of(matrix) == "torch":
+        matrix = matrix.detach().to(dtype)
+        if matrix.layout != xp.strided:  # PyTorch multiplies quickly by rows only
+            matrix, transpose = (
+                part.coalesce() if part.is_sparse else part.to_sparse_csr()
+                for part in (matrix, matrix.t())
+            )
+            return _with_conjugation(matrix.mv, transpose.mv, xp, vectors.is_complex)
+    elif matrix.dtype != dtype:
+        matrix = matrix.astype(dtype) if hasattr(matrix, "astype") else xp.astype(matrix, dtype)
+    return _with_conjugation(lambda v: matrix @ v, lambda u: u @ matrix, xp, vectors.is_complex)

@@ -1,0 +1,87 @@
+"""The updates u += Av and v += Aᵀu, and ways of building them."""
+
+from collections.abc import Callable
+
+import numpy as np
+from attrs import define
+
+from lsqsolve.drivers._maps import Map, call_out, flattened, shaped
+from lsqsolve.drivers._operator import Operator
+from lsqsolve.spaces._base import Vector, Vectors
+from lsqsolve.spaces._mpi import MPISpace
+
+Update = Callable[[Vector, Vector], Vector]  # (the vector to update, the other) to the first
+
+
+@define(eq=False)
+class Products:
+    """An update that raises has changed nothing."""
+
+    forward: Update
+    adjoint: Update
+    adjoint_after_forward: Update  # for the very u that `forward` returned last
+
+
+def from_map(linear: Map, vectors: Vectors) -> Products:
+    combine, matvec, rmatvec = vectors.combine, linear.matvec, linear.rmatvec
+
+    def forward(u: Vector, v: Vector) -> Vector:
+        return combine(u, matvec(v), 1.0, 1.0)
+
+    def adjoint(v: Vector, u: Vector) -> Vector:
+        return combine(v, rmatvec(u), 1.0, 1.0)
+
+    return Products(forward, adjoint, adjoint)
+
+
+def from_sweep(operator: Operator, whole: Map, scale: Map | None, vectors: Vectors) -> Products:
+    """Serve A·scale by the operator's own sweep. `whole` is the same as a plain map."""
+    (m, n), u_shape, v_shape = operator.shape, operator.out_shape, operator.in_shape
+    sweep, held = operator.sweep, [None]
+    assert sweep is not None
+
+    def forward(u: Vector, v: Vector) -> Vector:
+        v = v if scale is None else scale.matvec(v)
+        z, back = call_out(sweep, shaped(u, u_shape, vectors), shaped(v, v_shape, vectors))
+        z = flattened(z, u_shape, m, vectors, "the first result of sweep")
+        held[0] = flattened(back, v_shape, n, vectors, "the second result of sweep")
+        return vectors.assign(u, z, "u")
+
+    def adjoint_after_forward(v: Vector, u: Vector) -> Vector:
+        return vectors.combine(v, held[0] if scale is None else scale.rmatvec(held[0]), 1.0, 1.0)
+
+    return Products(forward, from_map(whole, vectors).adjoint, adjoint_after_forward)
+
+
+def stacked(top: Products, m: int, damp: float, scale: Map, vectors: Vectors) -> Products:
+    """Serve [T; damp·scale], where T has m rows."""
+
+    def forward(u: Vector, v: Vector) -> Vector:
+        lower = u[m:] + damp * scale.matvec(v)
+        upper = top.forward(u[:m], v)
+        if vectors.xp is not np:
+            return vectors.assign(u, vectors.xp.concat([upper, lower]), "u")
+        u[m:] = lower
+        return u
+
+    def both_parts(update: Update) -> Update:
+        def adjoint(v: Vector, u: Vector) -> Vector:
+            lower = damp * scale.rmatvec(u[m:])
+            return vectors.combine(update(v, u[:m]), lower, 1.0, 1.0)
+
+        return adjoint
+
+    return Products(forward, both_parts(top.adjoint), both_parts(top.adjoint_after_forward))
+
+
+def summed_over_ranks(local: Products, n: int, space: MPISpace, vectors: Vectors) -> Products:
+    """Serve a matrix of which each rank holds some rows."""
+
+    def summed(update: Update) -> Update:
+        def adjoint(v: Vector, u: Vector) -> Vector:
+            total = space._sum(vectors.to_numpy(update(vectors.zeros(n), u)))
+            return vectors.combine(v, vectors.from_numpy(total, "v"), 1.0, 1.0)
+
+        return adjoint
+
+    return Products(local.forward, summed(local.adjoint), summed(local.adjoint_after_forward))

@@ -1,0 +1,91 @@
+"""Driving any solver to its end."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from lsqsolve._warn import warn
+from lsqsolve.drivers._inputs import Inputs
+from lsqsolve.drivers._loop import Path, Watch, drive
+from lsqsolve.drivers._matching import check_same_problem
+from lsqsolve.drivers._problem import Problem
+from lsqsolve.drivers._result import Result, result_of
+from lsqsolve.protocol import ConvergenceWarning, Reason, Status
+from lsqsolve.solvers._damped import DampedSolver
+from lsqsolve.solvers._solver import Solver
+from lsqsolve.spaces._mpi import together
+
+_S = TypeVar("_S", bound=Solver)
+
+_ASKED_FOR = Reason.STOPPED, Reason.STEIHAUG_TOINT, Reason.SPACE_LIMIT
+
+
+def run(
+    solver: _S,
+    A: Any,
+    b: Any,
+    *,
+    weights: Any = None,
+    precond: Any = None,
+    inverse_scale: Any = None,
+    callback: Callable[[_S], object] | None = None,
+    progress: bool = False,
+    checkpoint: Path | None = None,
+    checkpoint_every: float = 60.0,
+) -> Result[_S]:
+    """Serve a solver until it is done, whether it is new, loaded, resumed or restarted.
+
+    Parameters
+    ----------
+    solver : LSQR, LSMR, LSTR or LSRT
+        The solver, at any step. Its pending product is done unless it has been already.
+    A : array, sparse array or operator
+        As for `lsqr`.
+    b : array
+        The right-hand side that the solve began with.
+    weights, precond, inverse_scale : optional
+        Those that a one-call function began the solve with.
+    callback, progress, checkpoint, checkpoint_every : optional
+        As for `lsqr`, except that the checkpoint is only written, never read.
+
+    Returns
+    -------
+    Result
+        ``x``, ``status``, ``info`` and the solver.
+
+    Raises
+    ------
+    ValueError
+        If the problem is not the one that the solve began with.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the solve ends unconverged, other than by a stop that was asked for.
+    """
+    if not isinstance(solver, Solver):
+        raise TypeError(f"solver must be an LSQR, LSMR, LSTR or LSRT object, not {solver!r}")
+    scalings = [("precond", precond), ("inverse_scale", inverse_scale)]
+    (name, scaling), (other, misplaced) = scalings[:: 1 if isinstance(solver, DampedSolver) else -1]
+    with together(solver._space):
+        if misplaced is not None:
+            raise TypeError(f"{solver._NAME} takes {name}=, not {other}=")
+        if solver._frame.damp and scaling is None:
+            raise ValueError("the solve began with precond: pass the same precond= again")
+        watch = Watch(callback, progress, checkpoint, checkpoint_every)
+        inputs = Inputs.of(A, b, None, weights, scaling, name, solver._space)
+        problem = inputs.problem(solver._vectors, solver._frame.damp)
+    check_same_problem(solver, problem, ValueError)
+    return complete(solver, problem, watch)
+
+
+def complete(solver: _S, problem: Problem, watch: Watch) -> Result[_S]:
+    drive(solver, problem, watch)
+    result = result_of(solver, problem)
+    info = result.info
+    if result.status is not Status.CONVERGED and info.reason not in _ASKED_FOR:
+        warn(
+            f"{solver._NAME} did not converge in {info.iter} iterations ({result.status.name}). "
+            f"{info.reason.message} The gradient's norm is {info.grad_norm:.1e}.",
+            ConvergenceWarning,
+        )
+    return result

@@ -1,0 +1,1 @@
+"""Internal: the compiled loops and their NumPy twins."""

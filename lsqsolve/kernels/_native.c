@@ -1,0 +1,41 @@
+/* The compiled loops of lsqsolve, as one translation unit. Needs GCC or Clang. */
+
+#define Py_LIMITED_API 0x030B0000
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include <math.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "lanes.h"
+#include "pool.h"
+
+#include "vector.h"
+
+#include "matrix.h"
+#include "projected.h"
+
+static PyObject *py_thread_count(PyObject *module, PyObject *unused) {
+    return PyLong_FromLong(thread_count());
+}
+
+#define FAST_METHOD(name, ...) {#name, (PyCFunction)(void (*)(void))py_##name, METH_FASTCALL, NULL},
+#define FAST_METHODS(name, ...) FAST_METHOD(name##_f64, ) FAST_METHOD(name##_f32, )
+
+static PyMethodDef methods[] = {
+    VECTOR_KERNELS(FAST_METHODS)
+    MATRIX_KERNELS(FAST_METHOD)
+    {"plan_matrix", py_plan_matrix, METH_VARARGS, NULL},
+    {"solve_projected", py_solve_projected, METH_VARARGS, NULL},
+    {"thread_count", py_thread_count, METH_NOARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_methods = methods};
+
+PyMODINIT_FUNC PyInit__native(void) {
+    prepare_pool();
+    return PyModuleDef_Init(&module);
+}

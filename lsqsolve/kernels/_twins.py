@@ -1,0 +1,178 @@
+"""The compiled loops again, in NumPy: the fallback, and the statement of what each loop does.
+
+Vectors are updated in place, a cache-sized piece at a time, so no temporary is as long as a
+vector. Overflow shows in the sums, where the solvers look for it, and so raises no warning.
+"""
+
+from collections.abc import Sequence
+from math import hypot, nan, sqrt
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# Short enough that BLAS keeps a dot product on one thread, whatever the length of the vector.
+_PIECE = 8192
+
+_quiet = np.errstate(all="ignore")
+
+
+def _pieces(*vectors: Array) -> Sequence[Sequence[Array]]:
+    size = len(vectors[0])
+    if size <= _PIECE:
+        return (vectors,)
+    return [[x[start : start + _PIECE] for x in vectors] for start in range(0, size, _PIECE)]
+
+
+def _wide(x: Array, scale: float = 1.0) -> Array:
+    """Return scale·x as real numbers in double precision."""
+    if x.dtype.char != "d":
+        x = x.view(x.real.dtype).astype(np.float64, copy=False)
+    return x if scale == 1.0 else x * scale
+
+
+def _blend(y: Array, x: Array, b: float, a: complex) -> None:
+    if b == 0.0:
+        np.multiply(x, a, out=y)
+        return
+    if b != 1.0:
+        y *= b
+    y += x if a == 1.0 else a * x
+
+
+@_quiet
+def square(x: Array) -> float:
+    """Return ‖x‖²."""
+    total = 0.0
+    for (piece,) in _pieces(x):
+        wide = _wide(piece)
+        total += float(wide.dot(wide))
+    return total
+
+
+@_quiet
+def dot(x: Array, y: Array, a: float, b: float) -> float:
+    """Return the real part of ⟨ax, by⟩."""
+    return sum(float(_wide(xi, a).dot(_wide(yi, b))) for xi, yi in _pieces(x, y))
+
+
+@_quiet
+def scale(y: Array, a: float) -> Array:
+    """Set y := ay."""
+    y *= a
+    return y
+
+
+@_quiet
+def combine(y: Array, x: Array, b: float, a: complex) -> Array:
+    """Set y := by + ax. With b = 0 the old y is not read."""
+    for yi, xi in _pieces(y, x):
+        _blend(yi, xi, b, a)
+    return y
+
+
+@_quiet
+def add_squares(total: Array, w: Array, a: float) -> Array:
+    """Set total := total + |aw|², entry by entry."""
+    for ti, wi in _pieces(total, w):
+        ti += np.square(a * np.abs(wi))
+    return total
+
+
+@_quiet
+def advance_lsqr(
+    x: Array,
+    w: Array,
+    v: Array,
+    step: float,
+    carry: float,
+    v_unit: float,
+    turn: float,
+    x_scale: float,
+) -> tuple[Array, Array, Array, tuple[float, ...]]:
+    """Set x += step·w, w := carry·w + v_unit·v and v *= turn.
+
+    The sums are ⟨x, x⟩, ⟨x, w⟩ and ⟨w, w⟩ for the new vectors, with x times ``x_scale``.
+    """
+    xx = xw = ww = 0.0
+    for xi, wi, vi in _pieces(x, w, v):
+        xi += step * wi
+        _blend(wi, vi, carry, v_unit)
+        if turn != 1.0:
+            vi *= turn
+        xi, wi = _wide(xi, x_scale), _wide(wi)
+        xx, xw, ww = xx + xi.dot(xi), xw + xi.dot(wi), ww + wi.dot(wi)
+    return x, w, v, (float(xx), float(xw), float(ww))
+
+
+@_quiet
+def advance_lsmr(
+    x: Array,
+    w: Array,
+    h: Array,
+    v: Array,
+    lag: float,
+    step: float,
+    carry: float,
+    v_unit: float,
+    turn: float,
+    x_scale: float,
+) -> tuple[Array, Array, Array, Array, tuple[float, ...]]:
+    """Set h := lag·h + w, x += step·h, w := carry·w + v_unit·v and v *= turn.
+
+    The sums are those of `advance_lsqr`, then ⟨x, h⟩, ⟨w, h⟩ and ⟨h, h⟩.
+    """
+    xx = xw = ww = xh = wh = hh = 0.0
+    for xi, wi, hi, vi in _pieces(x, w, h, v):
+        _blend(hi, wi, lag, 1.0)
+        xi += step * hi
+        _blend(wi, vi, carry, v_unit)
+        vi *= turn
+        xi, wi, hi = _wide(xi, x_scale), _wide(wi), _wide(hi)
+        xx, xw, ww = xx + xi.dot(xi), xw + xi.dot(wi), ww + wi.dot(wi)
+        xh, wh, hh = xh + xi.dot(hi), wh + wi.dot(hi), hh + hi.dot(hi)
+    return x, w, h, v, tuple(map(float, (xx, xw, ww, xh, wh, hh)))
+
+
+def solve_projected(entries: Sequence[float], k: int, damp: float) -> tuple[float, ...]:
+    """Minimise ‖By − e₁‖² + damp²‖y‖², for the bidiagonal B with entries α₁, β₂, α₂, ….
+
+    Rotations reduce the first k columns to Ry = f. The result is ‖y‖, ‖y‖/‖R⁻ᵀy‖ and ‖f‖;
+    then ρ̄, φ̄ and ‖ψ‖ as LSQR has them after k iterations; then ‖R‖ and ‖R‖‖R⁻¹‖ in the Frobenius
+    norm. If R is singular to working precision, the first two are not both finite and positive.
+    """
+    size = max(damp, *entries[: 2 * k + 1])
+    shift, rho_bar, phi_bar, w_norm = damp / size, entries[0] / size, 1.0, 1.0
+    psi_norm = a_norm = d_norm = theta = 0.0
+    rows = []
+    try:
+        for i in range(k):
+            beta, alpha = entries[2 * i + 1] / size, entries[2 * i + 2] / size
+            rho_hat = hypot(rho_bar, shift)
+            if shift:
+                psi_norm = hypot(psi_norm, shift / rho_hat * phi_bar)
+                phi_bar *= rho_bar / rho_hat
+            rho = hypot(rho_hat, beta)
+            a_norm = hypot(a_norm, rho, theta)
+            theta, rho_bar = beta / rho * alpha, rho_hat / rho * alpha
+            rows.append((rho, theta, rho_hat / rho * phi_bar))
+            phi_bar *= -beta / rho
+            d_norm = hypot(d_norm, w_norm / rho)
+            w_norm = hypot(1.0, w_norm * theta / rho)
+
+        # f is scaled to start with 1, which keeps the squares in range however large the damping.
+        first, y = rows[0][2], [0.0]
+        for rho, above, phi in reversed(rows):
+            y.append((phi / first - above * y[-1]) / rho)
+        q_square = carried = 0.0
+        for (rho, above, _), yi in zip(rows, reversed(y), strict=False):
+            q = (yi - carried) / rho
+            carried, q_square = above * q, q_square + q * q
+        y_norm = hypot(*y)
+        solution = first * y_norm / size, y_norm / sqrt(q_square) * size
+    except ZeroDivisionError:
+        solution = nan, nan
+    fit = hypot(*(phi for _, _, phi in rows))
+    return *solution, fit, rho_bar * size, phi_bar, psi_norm, a_norm * size, a_norm * d_norm

@@ -1,0 +1,68 @@
+/* Four doubles at a time. Single precision is widened on loading, so all arithmetic is double. */
+
+enum { LANES = 4 };
+
+typedef double lanes __attribute__((vector_size(32)));
+typedef float narrow_lanes __attribute__((vector_size(16)));
+
+#define INLINE static inline __attribute__((always_inline))
+
+/* Compiled twice where the loader can choose between the copies at run time. */
+#if defined(__x86_64__) && defined(__GLIBC__) && (!defined(__clang__) || __clang_major__ >= 14)
+#define HOT __attribute__((target_clones("avx2", "default"))) static
+#else
+#define HOT static
+#endif
+
+INLINE lanes load_f64(const double *from, int count) {
+    if (count < LANES) return (lanes){from[0], count > 1 ? from[1] : 0, count > 2 ? from[2] : 0, 0};
+    lanes values;
+    memcpy(&values, from, sizeof values);
+    return values;
+}
+
+INLINE lanes load_f32(const float *from, int count) {
+    return (lanes){from[0], count > 1 ? from[1] : 0, count > 2 ? from[2] : 0,
+                   count > 3 ? from[3] : 0};
+}
+
+#define STORE_SOME(to, values, count)      \
+    do {                                   \
+        to[0] = values[0];                 \
+        if (count > 1) to[1] = values[1];  \
+        if (count > 2) to[2] = values[2];  \
+    } while (0)
+
+INLINE void store_f64(double *to, lanes values, int count) {
+    if (count < LANES) STORE_SOME(to, values, count);
+    else memcpy(to, &values, sizeof values);
+}
+
+INLINE void store_f32(float *to, lanes values, int count) {
+    narrow_lanes narrow = __builtin_convertvector(values, narrow_lanes);
+    if (count < LANES) STORE_SOME(to, narrow, count);
+    else memcpy(to, &narrow, sizeof narrow);
+}
+
+INLINE double total(lanes values) { return (values[0] + values[1]) + (values[2] + values[3]); }
+
+/* Runs the body with i at each group of [start, stop), and `count` the size of that group. */
+#define EACH_GROUP(i, start, stop, ...)                     \
+    do {                                                    \
+        Py_ssize_t i = (start);                             \
+        for (; i + LANES <= (stop); i += LANES) {           \
+            const int count = LANES;                        \
+            __VA_ARGS__                                     \
+        }                                                   \
+        if (i < (stop)) {                                   \
+            const int count = (int)((stop) - i) % LANES;    \
+            __VA_ARGS__                                     \
+        }                                                   \
+    } while (0)
+
+/* The *_loops.h files are included once for each precision, with REAL and SUFFIX set. */
+#define JOIN_(name, suffix) name##_##suffix
+#define JOIN(name, suffix) JOIN_(name, suffix)
+#define TYPED(name) JOIN(name, SUFFIX)
+#define LOAD(from) TYPED(load)(from, count)
+#define STORE(to, values) TYPED(store)(to, values, count)

@@ -1,0 +1,202 @@
+/* Products with R M C, where M is stored by rows (dense or CSR) and R and C are real diagonals.
+ *
+ *   gather    y += R M C x
+ *   scatter   x += C M^H R y
+ *   sweep     gather, and while each row is in cache add its part of M^H R y to an accumulator
+ *   collect   x += C (the accumulators): finishes a sweep, with the same bits as a scatter
+ *
+ * The loops are reached only through a plan, and a plan exists only for a checked structure. */
+
+enum { GATHER = 1, SCATTER = 2, COLLECT = 4, BLOCK_ROWS = 4 };
+enum { VALUES, COLUMNS, ROW_STARTS, ROW_SCALE, COLUMN_SCALE, SCALED, SUMS, BUFFERS };
+
+typedef struct {
+    Py_buffer view[BUFFERS];
+    const void *value, *column, *row_start, *row_scale, *column_scale;
+    void *scaled;
+    double *sums;
+    Py_ssize_t rows, columns, entries;
+    Py_ssize_t length; /* real numbers in x */
+    int item_size, width, conjugate, parts, column_parts, sums_in_use;
+    Py_ssize_t first_row[MAX_PARTS + 1];
+    part_function rows_part, scale_part, collect_part;
+} matrix;
+
+typedef struct {
+    const matrix *matrix;
+    int mode;
+    void *x, *y;
+    const void *source; /* C x */
+} matrix_job;
+
+INLINE double *accumulator(const matrix *m, int part) { return m->sums + part * m->length; }
+
+#define WITH_CONSTANT_MODE(rows, job, part)                       \
+    do {                                                          \
+        int mode = (job)->mode & ~COLLECT;                        \
+        if (mode == GATHER) rows(job, part, GATHER);              \
+        else if (mode == SCATTER) rows(job, part, SCATTER);       \
+        else rows(job, part, GATHER | SCATTER);                   \
+    } while (0)
+
+#define REAL double
+#define SUFFIX f64
+#include "matrix_loops.h"
+#undef REAL
+#undef SUFFIX
+#define REAL float
+#define SUFFIX f32
+#include "matrix_loops.h"
+#undef REAL
+#undef SUFFIX
+
+static const char PLAN[] = "lsqsolve.matrix_plan";
+
+static void free_matrix(matrix *m) {
+    for (int i = 0; i < BUFFERS; i++)
+        if (m->view[i].obj) PyBuffer_Release(&m->view[i]);
+    PyMem_Free(m);
+}
+
+static void free_plan(PyObject *plan) { free_matrix(PyCapsule_GetPointer(plan, PLAN)); }
+
+static int holds(const Py_buffer *view, Py_ssize_t count, int item_size) {
+    return view->obj && view->len / item_size >= count && (uintptr_t)view->buf % item_size == 0;
+}
+
+#define DEFINE_STRUCTURE_CHECK(INDEX)                                                          \
+    HOT const char *check_##INDEX(matrix *m) {                                                 \
+        const INDEX *row_start = m->row_start, *column = m->column;                            \
+        const Py_ssize_t rows = m->rows;                                                       \
+        if (!holds(&m->view[ROW_STARTS], rows + 1, sizeof(INDEX))) return "indptr is too short"; \
+        int falls = row_start[0] != 0;                                                         \
+        for (Py_ssize_t i = 0; i < rows; i++) falls |= row_start[i] > row_start[i + 1];        \
+        if (falls) return "indptr must start at 0 and never decrease";                         \
+        const Py_ssize_t entries = m->entries = row_start[rows];                               \
+        if (!holds(&m->view[COLUMNS], entries, sizeof(INDEX)))                                 \
+            return "indptr points beyond the indices";                                         \
+        INDEX least = 0, most = -1;                                                            \
+        for (Py_ssize_t p = 0; p < entries; p++) {                                             \
+            least = column[p] < least ? column[p] : least;                                     \
+            most = column[p] > most ? column[p] : most;                                        \
+        }                                                                                      \
+        if (least < 0 || most >= m->columns) return "an index is out of range";                \
+        /* Each part gets an equal share of entries plus rows. */                              \
+        for (Py_ssize_t i = 0, part = 1; part < m->parts; m->first_row[part++] = i)            \
+            while (i < rows && row_start[i] + i < (entries + rows) / m->parts * part) i++;     \
+        return NULL;                                                                           \
+    }
+DEFINE_STRUCTURE_CHECK(int32_t)
+DEFINE_STRUCTURE_CHECK(int64_t)
+
+/* Completes the plan, or says what is wrong with it. */
+static const char *prepare_matrix(matrix *m, int index_size) {
+    const int wide = m->item_size == 8;
+    const Py_ssize_t most = PY_SSIZE_T_MAX / (16 * MAX_PARTS);
+    if (m->rows < 0 || m->rows > most || m->columns < 1 || m->columns > most || m->parts < 1 ||
+        m->parts > MAX_PARTS || (!wide && m->item_size != 4) || m->width < 1 || m->width > 2)
+        return "impossible sizes";
+    m->value = m->view[VALUES].buf, m->column = m->view[COLUMNS].buf;
+    m->row_start = m->view[ROW_STARTS].buf, m->row_scale = m->view[ROW_SCALE].buf;
+    m->column_scale = m->view[COLUMN_SCALE].buf, m->scaled = m->view[SCALED].buf;
+    m->sums = m->view[SUMS].buf;
+    m->length = m->columns * m->width;
+    m->column_parts = vector_parts(m->length);
+    m->scale_part = wide ? scale_part_f64 : scale_part_f32;
+    m->collect_part = wide ? collect_part_f64 : collect_part_f32;
+    m->first_row[m->parts] = m->rows;
+
+    const char *fault = NULL;
+    if (index_size == 4) {
+        m->rows_part = wide ? sparse_part_f64_int32_t : sparse_part_f32_int32_t;
+        fault = check_int32_t(m);
+    } else if (index_size == 8) {
+        m->rows_part = wide ? sparse_part_f64_int64_t : sparse_part_f32_int64_t;
+        fault = check_int64_t(m);
+    } else if (m->width == 1 && !__builtin_mul_overflow(m->rows, m->columns, &m->entries)) {
+        m->rows_part = wide ? dense_part_f64 : dense_part_f32;
+        for (int part = 0; part < m->parts; part++) m->first_row[part] = m->rows / m->parts * part;
+    } else {
+        fault = "impossible sizes";
+    }
+    if (fault) return fault;
+    if (m->entries > most || !holds(&m->view[VALUES], m->entries * m->width, m->item_size))
+        return "there are fewer values than entries";
+    if (!holds(&m->view[SUMS], m->parts * m->length, 8) ||
+        (m->row_scale && !holds(&m->view[ROW_SCALE], m->rows, m->item_size)) ||
+        (m->column_scale && !(holds(&m->view[COLUMN_SCALE], m->length, m->item_size) &&
+                              holds(&m->view[SCALED], m->length, m->item_size))))
+        return "a scale or a workspace is too short";
+    return NULL;
+}
+
+/* plan_matrix(the seven buffers or None, rows, columns, item_size, width, index_size or 0,
+ *             conjugate, parts). The accumulators must be zero. */
+static PyObject *py_plan_matrix(PyObject *module, PyObject *args) {
+    matrix *m = PyMem_Calloc(1, sizeof *m);
+    if (!m) return PyErr_NoMemory();
+    PyObject *b[BUFFERS], *plan = NULL;
+    int index_size;
+    int good = PyArg_ParseTuple(args, "OOOOOOOnniiipi", b, b + 1, b + 2, b + 3, b + 4, b + 5, b + 6,
+                                &m->rows, &m->columns, &m->item_size, &m->width, &index_size,
+                                &m->conjugate, &m->parts);
+    for (int i = 0; good && i < BUFFERS; i++)
+        good = b[i] == Py_None ||
+               PyObject_GetBuffer(b[i], &m->view[i], i >= SCALED ? PyBUF_WRITABLE : 0) == 0;
+    if (good) {
+        const char *fault = prepare_matrix(m, index_size);
+        if (fault) PyErr_SetString(PyExc_ValueError, fault);
+        else plan = PyCapsule_New(m, PLAN, free_plan);
+    }
+    if (!plan) free_matrix(m);
+    return plan;
+}
+
+static void run_matrix(matrix *m, matrix_job *job) {
+    const int mode = job->mode;
+    if (mode & GATHER && m->column_scale) {
+        run_parts(m->scale_part, job, m->column_parts, 3 * m->length);
+        job->source = m->scaled;
+    }
+    if (mode & SCATTER) {
+        if (m->sums_in_use) memset(m->sums, 0, m->parts * m->length * sizeof *m->sums);
+        m->sums_in_use = 1;
+    }
+    if (mode & (GATHER | SCATTER)) run_parts(m->rows_part, job, m->parts, 2 * m->entries + m->rows);
+    if (mode & COLLECT) {
+        run_parts(m->collect_part, job, m->column_parts, (1 + m->parts) * m->length);
+        m->sums_in_use = 0;
+    }
+}
+
+/* f(plan, the vector to update, the other vector) returns the updated one. */
+static PyObject *call_matrix(int mode, PyObject *const *args, Py_ssize_t given) {
+    if (given != 3) return PyErr_Format(PyExc_TypeError, "expected 3 arguments");
+    matrix *m = PyCapsule_GetPointer(args[0], PLAN);
+    Py_buffer updated, other;
+    if (!m || PyObject_GetBuffer(args[1], &updated, PyBUF_WRITABLE) < 0) return NULL;
+    PyObject *result = NULL;
+    if (PyObject_GetBuffer(args[2], &other, 0) == 0) {
+        const Py_buffer *y = mode & GATHER ? &updated : &other, *x = mode & GATHER ? &other : &updated;
+        if (y->len != m->rows * m->width * m->item_size || x->len != m->length * m->item_size ||
+            ((uintptr_t)x->buf | (uintptr_t)y->buf) & (m->item_size - 1)) {
+            PyErr_SetString(PyExc_ValueError, "the vectors do not fit the matrix");
+        } else {
+            run_matrix(m, &(matrix_job){m, mode, x->buf, y->buf, x->buf});
+            result = Py_NewRef(args[1]);
+        }
+        PyBuffer_Release(&other);
+    }
+    PyBuffer_Release(&updated);
+    return result;
+}
+
+#define MATRIX_KERNELS(X) \
+    X(gather, GATHER) X(scatter, SCATTER | COLLECT) X(sweep, GATHER | SCATTER) X(collect, COLLECT)
+
+#define MATRIX_ENTRY_POINT(name, mode)                                                      \
+    static PyObject *py_##name(PyObject *module, PyObject *const *args, Py_ssize_t given) { \
+        return call_matrix(mode, args, given);                                              \
+    }
+
+MATRIX_KERNELS(MATRIX_ENTRY_POINT)

@@ -1,0 +1,158 @@
+/* A small thread pool.
+ *
+ * Work is cut into parts whose bounds do not depend on who runs them, so results repeat bit for
+ * bit. The calling thread takes parts from the front and the helpers from the back: if a helper
+ * is late, because BLAS or PyTorch holds its core, the caller does its share and does not wait.
+ * OpenMP offers neither this nor survival across fork(). */
+
+typedef void (*part_function)(void *job, int part);
+
+enum { MAX_PARTS = 64 };
+
+#if defined(__unix__) || defined(__APPLE__)
+
+#include <pthread.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <unistd.h>
+
+/* About 50 microseconds: bridges the gap between two kernels of one step, and no more. */
+enum { SPINS_BEFORE_SLEEP = 2000 };
+
+static struct {
+    atomic_flag busy;
+    pthread_mutex_t lock;
+    pthread_cond_t wake;
+    int started;
+    atomic_int wanted;     /* helpers that may join the current job */
+    atomic_uint unclaimed; /* the parts [front, back), as front << 16 | back */
+    atomic_int unfinished;
+    part_function function;
+    void *job;
+} pool = {.busy = ATOMIC_FLAG_INIT,
+          .lock = PTHREAD_MUTEX_INITIALIZER,
+          .wake = PTHREAD_COND_INITIALIZER};
+
+static inline void relax(void) {
+#if defined(__x86_64__)
+    __builtin_ia32_pause();
+#elif defined(__aarch64__)
+    __asm__ volatile("isb");
+#endif
+}
+
+static int has_work_for(int helper) {
+    unsigned range = atomic_load(&pool.unclaimed);
+    return (range >> 16) < (range & 0xffff) && helper < atomic_load(&pool.wanted);
+}
+
+static void run_unclaimed(int from_back) {
+    unsigned range = atomic_load(&pool.unclaimed);
+    while ((range >> 16) < (range & 0xffff)) {
+        unsigned rest = from_back ? range - 1 : range + 0x10000;
+        if (atomic_compare_exchange_weak(&pool.unclaimed, &range, rest)) {
+            pool.function(pool.job, (int)(from_back ? rest & 0xffff : range >> 16));
+            atomic_fetch_sub(&pool.unfinished, 1);
+            range = atomic_load(&pool.unclaimed);
+        }
+    }
+}
+
+static void *help(void *argument) {
+    int helper = (int)(intptr_t)argument;
+    for (;;) {
+        for (int spin = 0; spin < SPINS_BEFORE_SLEEP && !has_work_for(helper); spin++) relax();
+        pthread_mutex_lock(&pool.lock);
+        while (!has_work_for(helper)) pthread_cond_wait(&pool.wake, &pool.lock);
+        pthread_mutex_unlock(&pool.lock);
+        run_unclaimed(1);
+    }
+    return NULL;
+}
+
+static void start_helpers(int count) {
+    sigset_t all, before;
+    sigfillset(&all); /* signals are for Python's own threads */
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    for (pthread_t thread; pool.started < count; pool.started++) {
+        if (pthread_create(&thread, NULL, help, (void *)(intptr_t)pool.started)) break;
+        pthread_detach(thread);
+    }
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+}
+
+static void forget_helpers(void) {
+    pthread_mutex_init(&pool.lock, NULL);
+    pthread_cond_init(&pool.wake, NULL);
+    pool.started = 0;
+    atomic_store(&pool.unclaimed, 0);
+    atomic_flag_clear(&pool.busy);
+}
+
+static void prepare_pool(void) { pthread_atfork(NULL, NULL, forget_helpers); }
+
+/* Needs the GIL, which guards the environment. */
+static int thread_count(void) {
+    long count = 0;
+#ifdef __linux__
+    cpu_set_t allowed;
+    if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) count = CPU_COUNT(&allowed);
+#endif
+    if (count == 0) count = sysconf(_SC_NPROCESSORS_ONLN);
+    const char *setting = getenv("OMP_NUM_THREADS");
+    long asked = setting ? strtol(setting, NULL, 10) : 0;
+    if (asked > 0 && asked < count) count = asked;
+    return count < 1 ? 1 : count > MAX_PARTS ? MAX_PARTS : (int)count;
+}
+
+/* Returns 0, having done nothing, if another Python thread has the pool. */
+static int run_in_pool(part_function function, void *job, int parts, int threads) {
+    if (atomic_flag_test_and_set(&pool.busy)) return 0;
+    if (pool.started < threads - 1) start_helpers(threads - 1);
+    pool.function = function;
+    pool.job = job;
+    atomic_store(&pool.wanted, threads - 1);
+    atomic_store(&pool.unfinished, parts);
+    pthread_mutex_lock(&pool.lock);
+    atomic_store(&pool.unclaimed, (unsigned)parts);
+    pthread_mutex_unlock(&pool.lock);
+    pthread_cond_broadcast(&pool.wake);
+    run_unclaimed(0);
+    for (int spin = 0; atomic_load(&pool.unfinished); spin += spin < SPINS_BEFORE_SLEEP) {
+        if (spin < SPINS_BEFORE_SLEEP) relax();
+        else sched_yield();
+    }
+    atomic_flag_clear(&pool.busy);
+    return 1;
+}
+
+#else
+
+static void prepare_pool(void) {}
+static int thread_count(void) { return 1; }
+static int run_in_pool(part_function function, void *job, int parts, int threads) { return 0; }
+
+#endif
+
+/* In numbers touched. Below these, handing over the GIL or waking a thread costs more than it saves. */
+enum { WORK_TO_RELEASE_GIL = 1 << 15, WORK_TO_USE_THREADS = 1 << 17 };
+
+static void run_parts(part_function function, void *job, int parts, Py_ssize_t work) {
+    int threads = parts > 1 && work >= WORK_TO_USE_THREADS ? thread_count() : 1;
+    if (threads > parts) threads = parts;
+    PyThreadState *python = work >= WORK_TO_RELEASE_GIL ? PyEval_SaveThread() : NULL;
+    if (threads == 1 || !run_in_pool(function, job, parts, threads))
+        for (int part = 0; part < parts; part++) function(job, part);
+    if (python) PyEval_RestoreThread(python);
+}
+
+/* How many parts a vector is cut into, and where each starts. Both depend on its length alone. */
+static int vector_parts(Py_ssize_t length) {
+    Py_ssize_t parts = length >> 13;
+    return parts < 1 ? 1 : parts > MAX_PARTS ? MAX_PARTS : (int)parts;
+}
+
+static inline Py_ssize_t part_start(Py_ssize_t length, int parts, int part) {
+    return part == 0 ? 0 : part == parts ? length : (length / parts * part) & ~(Py_ssize_t)15;
+}

@@ -1,0 +1,66 @@
+/* The damped bidiagonal least-squares problem, in O(k). _twins.solve_projected documents it. */
+
+static inline double length2(double a, double b) {
+    double square = a * a + b * b; /* no overflow: both are scaled to about 1 or less */
+    return square > 1e-280 ? sqrt(square) : hypot(a, b);
+}
+
+static void solve_projected(const double *entries, Py_ssize_t k, double damp, double *work,
+                            double *out) {
+    double size = damp;
+    for (Py_ssize_t i = 0; i <= 2 * k; i++) size = entries[i] > size ? entries[i] : size;
+    const double unit = 1 / size, shift = damp * unit;
+    double *over_rho = work, *theta = work + k, *y = work + 2 * k;
+
+    double rho_bar = entries[0] * unit, phi_bar = 1, w_square = 1;
+    double psi_square = 0, a_square = 0, d_square = 0;
+    for (Py_ssize_t i = 0; i < k; i++) {
+        double beta = entries[2 * i + 1] * unit, alpha = entries[2 * i + 2] * unit;
+        double rho_hat = length2(rho_bar, shift), rho = length2(rho_hat, beta);
+        double psi = shift > 0 ? shift / rho_hat * phi_bar : 0;
+        if (shift > 0) phi_bar *= rho_bar / rho_hat;
+        over_rho[i] = 1 / rho;
+        double c = rho_hat * over_rho[i], s = beta * over_rho[i];
+        theta[i] = s * alpha, rho_bar = c * alpha;
+        y[i] = c * phi_bar, phi_bar *= -s;
+        psi_square += psi * psi;
+        a_square += rho * rho + (i ? theta[i - 1] * theta[i - 1] : 0);
+        d_square += w_square * over_rho[i] * over_rho[i];
+        w_square = 1 + w_square * (theta[i] * over_rho[i]) * (theta[i] * over_rho[i]);
+    }
+
+    const double first = y[0], over_first = 1 / first;
+    double fit_square = 0, y_square = 0, q_square = 0, next = 0, above = 0;
+    for (Py_ssize_t i = k - 1; i >= 0; i--) {
+        double phi = y[i] * over_first;
+        y[i] = next = (phi - theta[i] * next) * over_rho[i];
+        fit_square += phi * phi, y_square += next * next;
+    }
+    for (Py_ssize_t i = 0; i < k; i++) {
+        double q = (y[i] - above) * over_rho[i];
+        above = theta[i] * q, q_square += q * q;
+    }
+
+    out[0] = first * sqrt(y_square) * unit;
+    out[1] = sqrt(y_square / q_square) * size;
+    out[2] = first * sqrt(fit_square);
+    out[3] = rho_bar * size, out[4] = phi_bar, out[5] = sqrt(psi_square);
+    out[6] = sqrt(a_square) * size, out[7] = sqrt(a_square) * sqrt(d_square);
+}
+
+static PyObject *py_solve_projected(PyObject *module, PyObject *args) {
+    Py_buffer entries;
+    Py_ssize_t k;
+    double damp, out[8], *work = NULL;
+    if (!PyArg_ParseTuple(args, "y*nd", &entries, &k, &damp)) return NULL;
+    if (k < 1 || k > (entries.len / 8 - 1) / 2 || (uintptr_t)entries.buf % 8)
+        PyErr_SetString(PyExc_ValueError, "the bidiagonal does not have k columns");
+    else if (!(work = PyMem_Malloc(3 * k * sizeof *work)))
+        PyErr_NoMemory();
+    else
+        solve_projected(entries.buf, k, damp, work, out);
+    PyObject *result = work ? pack_floats(out, 8) : NULL;
+    PyMem_Free(work);
+    PyBuffer_Release(&entries);
+    return result;
+}

@@ -1,0 +1,1 @@
+"""Internal: the Golub–Kahan process, and the mathematics built on it."""

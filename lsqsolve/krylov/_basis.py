@@ -1,0 +1,64 @@
+"""What LSTR and LSRT keep of the Golub–Kahan process, so as to go through it again."""
+
+from array import array
+from typing import TYPE_CHECKING
+
+from attrs import define, field
+
+from lsqsolve.krylov._golub_kahan import Column, GolubKahan
+from lsqsolve.krylov._shelf import Shelf
+
+# α₁, β₂, α₂, β₃, …: iteration k is complete when there are 2k + 1.
+if TYPE_CHECKING:
+    Entries = array[float]
+else:
+    Entries = array
+
+
+@define(eq=False)
+class Basis:
+    """The bidiagonal, the first few vectors v̂, and the process as it stood right after those.
+
+    Products need not repeat bit for bit, and two runs of the process that differ in the last bit
+    soon differ entirely. So the entries of different runs are never joined.
+    """
+
+    stored: Shelf
+    frontier: GolubKahan | None = None
+    current: Entries = field(factory=lambda: array("d"))
+    longest: Entries = field(factory=lambda: array("d"))
+
+    @property
+    def known(self) -> int:
+        """The most iterations that any run has made."""
+        return max(len(self.current), len(self.longest)) // 2
+
+    def entries(self, k: int) -> Entries:
+        """A bidiagonal of at least k columns, from the current run if that is long enough."""
+        return self.current if len(self.current) > 2 * k else self.longest
+
+    def record(self, process: GolubKahan) -> None:
+        k = process.k
+        if k:
+            self.current.append(process.beta)
+        self.current.append(process.alpha)
+        if k <= self.stored.capacity:
+            if k < self.stored.capacity:
+                self.stored.put(k, process.v, process.v_unit)
+            elif k and self.frontier is None:
+                self.frontier = process.snapshot()
+
+    def rewind(self, k: int) -> None:
+        """Make way for a new run of the process, whose first column will be k."""
+        if len(self.current) >= len(self.longest):
+            self.longest = self.current
+        self.current = self.current[: max(0, 2 * k - 1)]
+
+    def replay(self, k: int, process: GolubKahan) -> Column:
+        """Return column k without a product. The last such column is the process, taken back."""
+        if self.frontier is None or k < self.frontier.k:
+            beta = self.current[2 * k - 1] if k else 0.0
+            return Column(process.vectors, k, beta, self.current[2 * k], self.stored.items[k])
+        self.rewind(k)
+        process.restore(self.frontier, self.stored.items)
+        return process

@@ -1,0 +1,206 @@
+"""The vocabulary that a solver and its caller share."""
+
+from enum import Enum, IntEnum
+
+from attrs import frozen
+
+__all__ = [
+    "Action",
+    "AdjointWarning",
+    "CheckpointError",
+    "ConvergenceTest",
+    "ConvergenceWarning",
+    "Info",
+    "ProtocolError",
+    "Reason",
+    "Status",
+]
+
+
+class Action(IntEnum):
+    """What a solver asks of its caller, with SPRAL's numbers.
+
+    Attributes
+    ----------
+    DONE
+        The solve is over. This is the only falsy action.
+    ADJOINT
+        Set ``v := v + Aᵀu``, with the conjugate transpose for complex data.
+    FORWARD
+        Set ``u := u + Av``.
+    TEST
+        Look at ``info`` and, if it is good enough, call ``stop()``.
+    RESET
+        Set ``u := b``.
+
+    Warnings
+    --------
+    3 is ``Action.TEST`` but ``Status.ADJOINT``. Compare with names, never across the two enums.
+    """
+
+    DONE = 0
+    ADJOINT = 1
+    FORWARD = 2
+    TEST = 3
+    RESET = 4
+
+
+class Status(IntEnum):
+    """Where a solver stands, with GALAHAD's numbers.
+
+    Attributes
+    ----------
+    START, RESTART
+        New, or restarted or resumed, and not yet stepped.
+    FORWARD, ADJOINT, RESET, TEST
+        Waiting for the `Action` of that name.
+    CONVERGED
+        Finished within the tolerances.
+    ILL_CONDITIONED, ITERATION_LIMIT, TIME_LIMIT, ON_BOUNDARY, NOT_FINITE, STOPPED
+        Finished otherwise. ``info.reason`` says more.
+    """
+
+    CONVERGED = 0
+    START = 1
+    FORWARD = 2
+    ADJOINT = 3
+    RESET = 4
+    RESTART = 5
+    TEST = 6
+    ILL_CONDITIONED = -16
+    ITERATION_LIMIT = -18
+    TIME_LIMIT = -19
+    ON_BOUNDARY = -30
+    NOT_FINITE = -78
+    STOPPED = -82
+
+
+class ConvergenceTest(IntEnum):
+    """Who decides that a solve has converged: the values of the option ``ctest``.
+
+    Attributes
+    ----------
+    CALLER, CALLER_WITH_NORMS
+        Only the caller, at a ``TEST``. SPRAL skips the norms for the first; here both have them.
+    SOLVER
+        The solver, by its tolerances.
+    """
+
+    CALLER = 1
+    CALLER_WITH_NORMS = 2
+    SOLVER = 3
+
+
+class Reason(Enum):
+    """Why a solve ended, in more detail than `Status`.
+
+    Attributes
+    ----------
+    message : str
+        The reason as a sentence.
+    """
+
+    RUNNING = None, "The solve has not finished."
+    ZERO_SOLUTION = Status.CONVERGED, "x = 0 is the exact solution."
+    COMPATIBLE = Status.CONVERGED, "Ax = b holds to within atol and btol."
+    LEAST_SQUARES = Status.CONVERGED, "x is a least-squares solution to within atol."
+    COMPATIBLE_AT_PRECISION = Status.CONVERGED, "Ax = b holds as closely as rounding allows."
+    LEAST_SQUARES_AT_PRECISION = (
+        Status.CONVERGED,
+        "x is a least-squares solution as closely as rounding allows.",
+    )
+    GRADIENT = Status.CONVERGED, "The gradient is within stop_relative or stop_absolute."
+    GRADIENT_AT_PRECISION = (
+        Status.CONVERGED,
+        "The gradient is as small as rounding allows, which may be above the tolerance.",
+    )
+    FRACTION_OF_OPTIMUM = Status.CONVERGED, "x achieves fraction_opt of the best decrease."
+    CONDITION_LIMIT = Status.ILL_CONDITIONED, "The estimate of the condition number passed conlim."
+    CONDITION_AT_PRECISION = (
+        Status.ILL_CONDITIONED,
+        "The estimate of the condition number is too large for this precision.",
+    )
+    STALLED = Status.ILL_CONDITIONED, "Repeated passes did not agree on the multiplier."
+    ITERATION_LIMIT = Status.ITERATION_LIMIT, "The iteration limit itmax was reached."
+    BOUNDARY_LIMIT = Status.ITERATION_LIMIT, "The limit itmax_on_boundary was reached."
+    NEWTON_LIMIT = Status.ITERATION_LIMIT, "The multiplier was not found within bitmax steps."
+    SPACE_LIMIT = (
+        Status.ITERATION_LIMIT,
+        "x is the best point in the Krylov space already built, but not within the tolerance.",
+    )
+    TIME_LIMIT = Status.TIME_LIMIT, "The time limit was reached."
+    STEIHAUG_TOINT = Status.ON_BOUNDARY, "x is the point where the iterates met the boundary."
+    NOT_FINITE = Status.NOT_FINITE, "A product held NaN or infinity, or x would have overflowed."
+    STOPPED = Status.STOPPED, "The caller asked to stop."
+
+    def __init__(self, status: Status | None, message: str) -> None:
+        self._status = status
+        self.message = message
+
+    def __repr__(self) -> str:
+        return f"Reason.{self.name}"
+
+
+@frozen
+class Info:
+    """A snapshot of a solve. The norms come from recurrences; one not yet known is NaN.
+
+    Attributes
+    ----------
+    converged : bool
+        Whether the status is ``CONVERGED``.
+    reason : Reason
+        Why the solve ended.
+    iter : int
+        Iterations that built the Krylov space. A restart does not set it back.
+    iter_pass2 : int
+        Iterations spent forming x again, since the last restart.
+    products : int
+        Products with A or Aᵀ asked for in the solver's life.
+    r_norm : float
+        ‖b − Ax‖.
+    rbar_norm : float
+        √(‖b − Ax‖² + λ‖x‖²).
+    grad_norm : float
+        ‖Aᵀ(Ax − b) + λx‖.
+    x_norm : float
+        ‖x‖.
+    multiplier : float
+        λ.
+    obj : float
+        The function that the solver minimises, at x.
+    a_norm : float
+        An estimate of the Frobenius norm of [A; √λ I].
+    a_cond : float
+        An estimate of the condition number of [A; √λ I].
+    """
+
+    converged: bool
+    reason: Reason
+    iter: int
+    iter_pass2: int
+    products: int
+    r_norm: float
+    rbar_norm: float
+    grad_norm: float
+    x_norm: float
+    multiplier: float
+    obj: float
+    a_norm: float
+    a_cond: float
+
+
+class ProtocolError(RuntimeError):
+    """The caller broke the protocol. The solver is unchanged, so the call can be made again."""
+
+
+class CheckpointError(ValueError):
+    """A checkpoint cannot be read, or does not belong to the problem at hand."""
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """A solve ended without converging, and the caller had not asked it to stop."""
+
+
+class AdjointWarning(RuntimeWarning):
+    """The products supplied for Aᵀ are not the adjoint of those supplied for A."""

@@ -1,0 +1,1 @@
+"""Internal: the state machine and the four solvers."""

@@ -1,0 +1,222 @@
+"""The vector operations that the solvers are written in."""
+
+from collections.abc import Sequence
+from functools import cache
+from math import frexp, ldexp, sqrt
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lsqsolve.spaces._dtypes import DType, working_dtype
+
+Vector = Any
+Scalar = Any  # a number that may still be on a device, or one rank's share of a sum
+UVector = Annotated[Vector, "u"]  # as long as b
+VVector = Annotated[Vector, "v"]  # as long as x
+
+
+@cache
+def _limits(dtype: DType) -> tuple[float, float, float, int]:
+    facts = np.finfo(dtype)
+    return float(facts.eps), float(facts.tiny), float(facts.max), facts.maxexp
+
+
+class Vectors:
+    """Operations on one kind of vector, in one dtype.
+
+    An operation that changes a vector returns it, and may or may not have worked in place.
+    Sums come back as `Scalar`s, and become floats only in `read`, many at a time.
+    """
+
+    deferred = True  # False if a Scalar is already a float, so that `read` may be skipped
+    distributed = False
+    xp: Any = None  # the array namespace, if the vectors are arrays
+
+    def __init__(self, dtype: DType) -> None:
+        self.dtype = dtype
+        self.is_complex = dtype.kind == "c"
+        self.eps, tiny, self.huge, self._max_exponent = _limits(dtype)
+        # A sum of squares between these has lost nothing to underflow, and is far from overflow.
+        self.low, self.high = tiny / self.eps**2, self.huge * self.eps
+        # Two computations of one quantity agree to this, in whatever order they were summed.
+        self.agreement = self.eps ** (2 / 3)
+
+    def zeros(self, n: int) -> Vector:
+        raise NotImplementedError
+
+    def size(self, x: Vector) -> int:
+        raise NotImplementedError
+
+    def copy(self, x: Vector) -> Vector:
+        raise NotImplementedError
+
+    def scale(self, y: Vector, a: float) -> Vector:
+        """y := ay."""
+        raise NotImplementedError
+
+    def combine(self, y: Vector, x: Vector, b: float, a: float) -> Vector:
+        """y := by + ax. With b = 0 the old y is not read."""
+        raise NotImplementedError
+
+    def inner(self, x: Vector, y: Vector) -> Scalar:
+        """⟨x, y⟩, conjugating x."""
+        raise NotImplementedError
+
+    def accept(self, value: Any, name: str, size: int | None = None) -> Vector:
+        """Check a caller's vector and bring it to the working type, without a needless copy."""
+        raise NotImplementedError
+
+    def to_numpy(self, x: Vector) -> NDArray[Any]:
+        raise NotImplementedError
+
+    def from_numpy(self, values: NDArray[Any], role: str) -> Vector:
+        """The reverse of `to_numpy`, for a vector like "u" or like "v"."""
+        raise NotImplementedError
+
+    def probe(self, x: Vector, a: float) -> Scalar:
+        """The inner product of ax with a fixed, irregular vector."""
+        raise NotImplementedError
+
+    def add_squares(self, total: Vector, w: Vector, a: float) -> Vector:
+        """total := total + |aw|², entry by entry."""
+        raise NotImplementedError
+
+    def roots(self, total: Vector, a: float) -> Vector:
+        """A new real vector a√total."""
+        raise NotImplementedError
+
+    def place(self) -> dict[str, Any]:
+        """Where these vectors live, for a checkpoint's header."""
+        return {"library": "numpy"}
+
+    def assign(self, y: Vector, value: Any, name: str) -> Vector:
+        """y := a caller's vector, which is never written to afterwards."""
+        if value is y:
+            return y
+        return self.combine(y, self.accept(value, name, self.size(y)), 0.0, 1.0)
+
+    def real(self, value: Scalar) -> Scalar:
+        return value.real
+
+    def square(self, x: Vector) -> Scalar:
+        return self.real(self.inner(x, x))
+
+    def dot(self, x: Vector, y: Vector, a: float, b: float) -> Scalar:
+        """The real part of ⟨ax, by⟩. The factors keep it in range, and are nearly always 1."""
+        x = x if a == 1.0 else self.scale(self.copy(x), a)
+        y = y if b == 1.0 else self.scale(self.copy(y), b)
+        return self.real(self.inner(x, y))
+
+    def subtract(self, y: Vector, x: Vector, a: Scalar) -> Vector:
+        """y := y − ax, for an `a` that came from `inner`."""
+        return self.combine(y, x, 1.0, -a)
+
+    def advance_lsqr(
+        self,
+        x: Vector,
+        w: Vector,
+        v: Vector,
+        step: float,
+        carry: float,
+        v_unit: float,
+        turn: float,
+        x_scale: float,
+    ) -> tuple[Vector, Vector, Vector, tuple[float, ...] | None]:
+        """The kernel of that name. Its sums are None where they do not come for free."""
+        x = self.combine(x, w, 1.0, step)
+        w = self.combine(w, v, carry, v_unit)
+        return x, w, v if turn == 1.0 else self.scale(v, turn), None
+
+    def advance_lsmr(
+        self,
+        x: Vector,
+        w: Vector,
+        h: Vector,
+        v: Vector,
+        lag: float,
+        step: float,
+        carry: float,
+        v_unit: float,
+        turn: float,
+        x_scale: float,
+    ) -> tuple[Vector, Vector, Vector, Vector, tuple[float, ...] | None]:
+        """The kernel of that name. Its sums are None where they do not come for free."""
+        h = self.combine(h, w, lag, 1.0)
+        x = self.combine(x, h, 1.0, step)
+        w = self.combine(w, v, carry, v_unit)
+        return x, w, h, self.scale(v, turn), None
+
+    def fetch(self, values: Sequence[Scalar]) -> list[Any]:
+        """Bring scalars to the host, in one transfer."""
+        return list(values)
+
+    def read(self, on_u: Sequence[Scalar], on_v: Sequence[Scalar]) -> list[float]:
+        """Complete real sums over vectors like u, and over vectors like v, all at once."""
+        return self.fetch((*on_u, *on_v))
+
+    def share(self, on_v: list[Scalar]) -> list[Scalar]:
+        """Complete inner products over vectors like v, without bringing them to the host."""
+        return on_v
+
+    def exchange_signal(self, signal: int) -> int:
+        """Leave a signal for the next `read` to carry, and return the one the last read brought."""
+        return signal
+
+    def orthogonalise(self, v: Vector, basis: Sequence[Vector]) -> Vector:
+        """Remove from v what lies along the orthonormal basis.
+
+        v is nearly orthogonal to it already, so one round of classical Gram–Schmidt is enough.
+        """
+        for q, overlap in zip(basis, self.share([self.inner(q, v) for q in basis]), strict=True):
+            v = self.subtract(v, q, overlap)
+        return v
+
+    def norm(self, on_u: Vector = None, on_v: Vector = None) -> float:
+        """The joint length of the vectors given, free of overflow and underflow."""
+
+        def square(a: float) -> float:
+            sums = ([] if x is None else [self.dot(x, x, a, a)] for x in (on_u, on_v))
+            return sum(self.read(*sums))
+
+        plain = square(1.0)
+        if self.low < plain < self.high:
+            return sqrt(plain)
+        boost = ldexp(1.0, (1 if plain <= self.low else -1) * (self._max_exponent * 3 // 5))
+        return sqrt(square(boost)) / boost
+
+    def normaliser(self, length: float) -> float:
+        """The power of two that brings a length nearest to 1."""
+        limit = self._max_exponent - 3
+        return ldexp(1.0, max(-limit, min(-frexp(length)[1], limit)))
+
+    def fingerprint(self, x: Vector) -> tuple[float, float]:
+        """The length of a vector like u, and a number that depends on its direction."""
+        length = self.norm(x)
+        if not 0.0 < length <= self.huge:
+            return length, 0.0
+        a = self.normaliser(length)
+        return length, self.read([self.probe(x, a)], ())[0] / (a * length)
+
+    def same_fingerprint(self, one: Sequence[float], other: Sequence[float]) -> bool:
+        """Whether two vectors are the same but for rounding."""
+        return (
+            abs(one[0] - other[0]) <= self.agreement * other[0]
+            and abs(one[1] - other[1]) <= self.agreement
+        )
+
+    def check_kind(self, dtype: Any, name: str) -> None:
+        if working_dtype(dtype, name).kind == "c" and not self.is_complex:
+            raise TypeError(
+                f"{name} is complex but the solver works in {self.dtype}: "
+                "give it a complex b or a complex dtype"
+            )
+
+    def check_array(self, value: Any, name: str, size: int | None) -> None:
+        """Refuse an array that would have to be broadcast or truncated."""
+        self.check_kind(value.dtype, name)
+        shape = tuple(value.shape)
+        if size is None and len(shape) != 1:
+            raise ValueError(f"{name} must be one-dimensional, but has shape {shape}")
+        if size is not None and shape != (size,):
+            raise ValueError(f"{name} must have shape ({size},), not {shape}")

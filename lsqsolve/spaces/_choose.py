@@ -1,0 +1,74 @@
+"""Pick the operations that suit a caller's vectors."""
+
+import importlib
+from typing import Any
+
+import numpy as np
+
+from lsqsolve.protocol import CheckpointError
+from lsqsolve.spaces._array_api import ArrayVectors, array_api_compat, has_double, library_of
+from lsqsolve.spaces._base import Vectors
+from lsqsolve.spaces._custom import CustomVectors, Space
+from lsqsolve.spaces._dtypes import DType, asked_dtype, working_dtype
+from lsqsolve.spaces._mpi import MPISpace, MPIVectors
+from lsqsolve.spaces._numpy import NumpyVectors, SingleNumpyVectors, as_numpy
+from lsqsolve.spaces._torch import TorchVectors
+
+# The only packages that a checkpoint can cause to be imported.
+_NAMESPACES = {
+    "torch": "torch",
+    "jax": "jax.numpy",
+    "cupy": "cupy",
+    "array_api_strict": "array_api_strict",
+}
+
+
+def is_custom(space: Any) -> bool:
+    return space is not None and not isinstance(space, MPISpace)
+
+
+def as_array(value: Any, name: str) -> Any:
+    """Leave an array of any library as it is, and make a NumPy array of anything else."""
+    return value if library_of(value) else as_numpy(value, name)
+
+
+def common_dtype(like: Any, dtypes: dict[str, Any]) -> DType:
+    """The working type that holds all the named dtypes, on the device of `like`."""
+    double = library_of(like) is None or has_double(like)
+    whole = np.dtype(np.float64 if double else np.float32)
+    return np.result_type(*(working_dtype(dtype, name, whole) for name, dtype in dtypes.items()))
+
+
+def choose_vectors(like: Any, dtype: Any, space: Any) -> Vectors:
+    """Return the operations for vectors such as `like`, given the options dtype and space."""
+    if is_custom(space):
+        if not isinstance(space, Space):
+            raise TypeError(f"space must be an MPISpace or have the methods of Space: {space!r}")
+        return CustomVectors(asked_dtype("float64" if dtype is None else dtype), space)
+    working = common_dtype(like, {"b": like.dtype}) if dtype is None else asked_dtype(dtype)
+    local: Vectors
+    if library := library_of(like):
+        local = (TorchVectors if library == "torch" else ArrayVectors)(working, like)
+    else:
+        local = (SingleNumpyVectors if working.char in "fF" else NumpyVectors)(working)
+    return local if space is None else MPIVectors(local, space)
+
+
+def example_at(place: dict[str, Any]) -> Any:
+    """Return an array of the library and device that `Vectors.place` recorded."""
+    library, name = place["library"], place.get("device")
+    if library == "numpy":
+        return np.zeros(1)
+    advice = "pass like=, an array of the kind to continue with"
+    if library not in _NAMESPACES:
+        raise CheckpointError(f"the checkpoint holds arrays of {library!r}: {advice}")
+    try:
+        xp = importlib.import_module(_NAMESPACES[library])
+        if library == "torch":
+            return xp.zeros(1, device=name)
+        info = array_api_compat().array_namespace(xp.zeros(1)).__array_namespace_info__()
+        return xp.zeros(1, device={str(device): device for device in info.devices()}[name])
+    except (ImportError, KeyError, RuntimeError, AssertionError) as error:
+        raise CheckpointError(
+            f"the checkpoint holds {library} arrays on {name}, not available here: {advice}"
+        ) from error

@@ -1,0 +1,93 @@
+"""NumPy vectors, on the compiled kernels or their twins."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lsqsolve.kernels import _twins
+from lsqsolve.kernels._select import vector_kernel
+from lsqsolve.spaces._base import Scalar, Vector, Vectors
+from lsqsolve.spaces._probe import probe
+
+
+def as_numpy(value: Any, name: str) -> NDArray[Any]:
+    """Convert to an array, refusing what would lose its meaning on the way."""
+    if type(value) is np.ndarray:
+        return value
+    if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
+        raise ValueError(f"{name} has masked entries: fill or remove them")
+    try:
+        return np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not an array of numbers: {error}") from None
+
+
+class NumpyVectors(Vectors):
+    """Contiguous NumPy arrays in double precision, always updated in place."""
+
+    deferred = False
+
+    # The kernels themselves, so that no Python frame stands between a solver and its loops.
+    square = staticmethod(vector_kernel("square", single=False))
+    dot = staticmethod(vector_kernel("dot", single=False))
+    scale = staticmethod(vector_kernel("scale", single=False))
+    combine = staticmethod(vector_kernel("combine", single=False))
+    advance_lsqr = staticmethod(vector_kernel("advance_lsqr", single=False))
+    advance_lsmr = staticmethod(vector_kernel("advance_lsmr", single=False))
+
+    xp = np
+
+    def zeros(self, n: int) -> Vector:
+        return np.zeros(n, self.dtype)
+
+    def size(self, x: Vector) -> int:
+        return len(x)
+
+    def copy(self, x: Vector) -> Vector:
+        return x.copy()
+
+    def inner(self, x: Vector, y: Vector) -> Scalar:
+        return complex(np.vdot(x, y)) if self.is_complex else self.dot(x, y, 1.0, 1.0)
+
+    def subtract(self, y: Vector, x: Vector, a: Scalar) -> Vector:
+        return (_twins.combine if self.is_complex else self.combine)(y, x, 1.0, -a)
+
+    def accept(self, value: Any, name: str, size: int | None = None) -> Vector:
+        array = as_numpy(value, name)
+        if array.dtype is self.dtype and array.shape == (size,) and array.flags.carray:
+            return array
+        self.check_array(array, name, size)
+        with np.errstate(over="ignore"):  # shows later, as a vector that is not finite
+            array = np.ascontiguousarray(array, self.dtype)
+        return array if array.flags.aligned else array.copy()
+
+    def assign(self, y: Vector, value: Any, name: str) -> Vector:
+        y[:] = self.accept(value, name, len(y))
+        return y
+
+    def to_numpy(self, x: Vector) -> NDArray[Any]:
+        return np.asarray(x)
+
+    def from_numpy(self, values: NDArray[Any], role: str = "v") -> Vector:
+        return np.asarray(values, self.dtype)
+
+    def probe(self, x: Vector, a: float) -> Scalar:
+        return float(probe(np, self.from_numpy, x, a, self.is_complex).real)
+
+    def add_squares(self, total: Vector, w: Vector, a: float) -> Vector:
+        return _twins.add_squares(total, w, a)
+
+    def roots(self, total: Vector, a: float) -> Vector:
+        return a * np.sqrt(total.real)
+
+
+class SingleNumpyVectors(NumpyVectors):
+    """The same in single precision."""
+
+    square = staticmethod(vector_kernel("square", single=True))
+    dot = staticmethod(vector_kernel("dot", single=True))
+    scale = staticmethod(vector_kernel("scale", single=True))
+    combine = staticmethod(vector_kernel("combine", single=True))
+    advance_lsqr = staticmethod(vector_kernel("advance_lsqr", single=True))
+    advance_lsmr = staticmethod(vector_kernel("advance_lsmr", single=True))
