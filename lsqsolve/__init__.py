@@ -5,7 +5,9 @@ same names in lower case do that for a caller who has A at hand.
 """
 
 from lsqsolve._config import show_config
+from lsqsolve._plot import plot_history
 from lsqsolve.checkpoint import load
+from lsqsolve.compat._specfile import read_specfile
 from lsqsolve.drivers._checks import SolutionCheck, check_adjoint, check_solution
 from lsqsolve.drivers._functions import lsmr, lsqr, lsrt, lstr
 from lsqsolve.drivers._operator import Operator
@@ -53,6 +55,8 @@ __all__ = [
     "lsqr",
     "lsrt",
     "lstr",
+    "plot_history",
+    "read_specfile",
     "run",
     "show_config",
 ]

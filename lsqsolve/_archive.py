@@ -11,12 +11,11 @@ from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
-from numpy.typing import NDArray
 
 from lsqsolve.protocol import CheckpointError
 
 Path = str | os.PathLike[str]
-Member = tuple[tuple[int, ...], np.dtype[Any], Iterable[NDArray[Any]]]  # shape, dtype, rows
+Member = tuple[tuple[int, ...], np.dtype[Any], Iterable[np.ndarray[Any, Any]]]  # shape, dtype, rows
 
 _DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError
 
@@ -82,7 +81,7 @@ class Reader:
         text = self.array("header")
         return json.loads(text.item() if text.dtype.kind == "U" else text.tobytes())
 
-    def array(self, name: str) -> NDArray[Any]:
+    def array(self, name: str) -> np.ndarray[Any, Any]:
         if f"{name}.npy" not in self._archive.namelist():
             raise CheckpointError(f"it is corrupted: the array {name} is missing")
         entry = self._archive.getinfo(f"{name}.npy")

@@ -1,6 +1,6 @@
 """What this installation runs on."""
 
-import platform
+import sys
 
 import numpy as np
 
@@ -11,7 +11,7 @@ def show_config() -> None:
     """Print the versions in use, and whether the compiled kernels or their NumPy twins run."""
     from lsqsolve import __version__
 
-    print(f"lsqsolve {__version__}, Python {platform.python_version()}, NumPy {np.__version__}")
+    print(f"lsqsolve {__version__}, Python {sys.version.split()[0]}, NumPy {np.__version__}")
     if native is None:
         print(f"kernels: NumPy ({why_not_native})")
     else:

@@ -11,7 +11,7 @@ _BLOCK = 1 << 16  # entries handled at a time, so that A is never copied
 
 
 def unit_column_scale(matrix: Any, weights: Vector | None, damp: float, vectors: Vectors) -> Vector:
-    """The reciprocal lengths of the columns of [diag(weights)·A; damp·I], and 1 for an empty one."""
+    """The reciprocal column lengths of [diag(weights)·A; damp·I], and 1 for an empty column."""
     xp = vectors.xp
     if xp is np:
         lengths = (_sparse_lengths if is_sparse(matrix) else _dense_lengths)(matrix, weights)

@@ -11,6 +11,7 @@ from lsqsolve.kernels._select import native
 from lsqsolve.spaces._base import Vector, Vectors
 
 _WORK_FOR_THREADS = 1 << 16  # entries
+_CACHED = 1 << 14  # columns
 
 
 def _plain(array: Any, dtype: Any) -> Any:
@@ -61,7 +62,13 @@ def compiled_products(
         column_scale = np.repeat(column_scale, 2)
     scaled = None if column_scale is None else np.empty_like(column_scale)
     parts = _parts(values.size, 8 * width * columns, values.size * (values.itemsize + index_size))
-    buffers = values, *structure, row_scale, column_scale, scaled, np.zeros(parts * width * columns)
+    # Pairing x with the sums pays when they overflow the cache and each is used many times.
+    paired = sparse and by_rows and width == 1 and _CACHED < columns < values.size / (16 * parts)
+    sums, pairs = (
+        np.zeros(parts * width * columns),
+        np.empty(2 * parts * columns) if paired else None,
+    )
+    buffers = values, *structure, row_scale, column_scale, scaled, sums, pairs
     sizes = rows, columns, values.itemsize // width, width, index_size
     try:
         plan = native.plan_matrix(*buffers, *sizes, not by_rows, parts)

@@ -10,7 +10,7 @@ from lsqsolve.spaces._base import Vectors
 from lsqsolve.spaces._choose import choose_vectors, common_dtype, is_custom
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Inputs:
     """A, b, x (a guess or a solution), W and P, each recognised but not yet converted."""
 

@@ -13,7 +13,7 @@ from lsqsolve.drivers._problem import Problem
 from lsqsolve.drivers._result import Result
 from lsqsolve.drivers._run import complete
 from lsqsolve.protocol import CheckpointError
-from lsqsolve.solvers._damped import DampedSolver, guess_is_useless
+from lsqsolve.solvers._damped import DampedSolver, btol_for_correction, guess_is_useless
 from lsqsolve.solvers._solver import Solver
 from lsqsolve.spaces._base import Vector
 from lsqsolve.spaces._mpi import require_same, together
@@ -56,7 +56,7 @@ def solve(
     if shift is not None:
         rhs, shift = _shifted(problem, rhs, shift, options)
 
-    solver = kind(rhs, problem.n, **options)  # type: ignore[call-arg, misc]
+    solver = kind(rhs, problem.n, **options)  # type: ignore[call-arg]
     solver._frame = problem.frame(shift)
     if watch.checkpoint is not None:
         solver = _saved_or(solver, problem, watch.checkpoint)
@@ -74,10 +74,8 @@ def _shifted(
     b_norm, residual = vectors.norm(rhs), vectors.norm(shifted)
     if not isfinite(residual) or guess_is_useless(residual, b_norm, vectors.eps):
         return rhs, None
-    if residual:  # btol stays relative to b
-        btol = options.get("btol")
-        btol = vectors.eps**0.5 if btol is None else real_number(btol, "btol")
-        options["btol"] = min(1.0, btol * (b_norm / residual))
+    btol = vectors.eps**0.5 if options.get("btol") is None else real_number(options["btol"], "btol")
+    options["btol"] = btol_for_correction(btol, b_norm, residual)
     return shifted, vectors.copy(guess)
 
 

@@ -18,14 +18,14 @@ Path = str | os.PathLike[str]
 _FORWARD, _ADJOINT, _RESET = Action.FORWARD, Action.ADJOINT, Action.RESET
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Watch:
     """What a run does besides serving the solver."""
 
-    callback: Callable[[Any], object] | None
-    progress: bool
-    checkpoint: Path | None
-    checkpoint_every: float
+    callback: Callable[[Any], object] | None = None
+    progress: bool = False
+    checkpoint: Path | None = None
+    checkpoint_every: float = 0.0
 
     def __attrs_post_init__(self) -> None:
         if self.callback is not None and not callable(self.callback):

@@ -15,7 +15,7 @@ from lsqsolve.spaces._numpy import as_numpy
 Function = Callable[[Vector], Vector]
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Map:
     """v ↦ Av and u ↦ Aᵀu. A result may be a buffer that the next call overwrites."""
 
@@ -49,9 +49,7 @@ def recognise(value: Any, name: str) -> Any:
     if not (is_sparse(value) or library_of(value)):
         array = as_numpy(value, name)
         if array.dtype.hasobject:
-            raise TypeError(
-                f"{name} must be an array, a sparse array or an Operator, not {type(value).__name__}"
-            )
+            raise TypeError(f"{name} must be a matrix or an Operator, not {type(value).__name__}")
         value = array
     if len(value.shape) != 2:
         raise ValueError(f"{name} must be two-dimensional, but has shape {tuple(value.shape)}")
@@ -92,7 +90,7 @@ def as_map(matrix: Any, vectors: Vectors, name: str) -> Map:
 
 
 def call_out(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call the caller's code. Nothing is half done meanwhile, so Ctrl-C is safe below this frame."""
+    """Call the caller's code. Nothing is half done, so Ctrl-C is safe below this frame."""
     return function(*arguments)
 
 

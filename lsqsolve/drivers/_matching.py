@@ -1,5 +1,7 @@
 """Making sure that a solver goes on with the problem that it began."""
 
+from attrs import asdict
+
 from lsqsolve.drivers._problem import Problem
 from lsqsolve.protocol import CheckpointError, Status
 from lsqsolve.solvers._machine import Phase
@@ -45,7 +47,7 @@ def take_over(saved: Solver, fresh: Solver, problem: Problem) -> None:
         raise CheckpointError("the solve began with another damp or precond: pass the same again")
     check_same_problem(saved, problem, CheckpointError)
     before, now = saved._options, fresh._options
-    for name in (field.name for field in now.__attrs_attrs__):
+    for name in asdict(now):
         if role_of(now, name) in ("problem", "storage") and getattr(before, name) != getattr(
             now, name
         ):
@@ -54,5 +56,7 @@ def take_over(saved: Solver, fresh: Solver, problem: Problem) -> None:
             )
     saved._options = now
     saved._configure()
-    if saved._phase is Phase.DONE and (before != now or saved.status is Status.STOPPED):
+    if saved._phase is Phase.DONE and (
+        asdict(before) != asdict(now) or saved.status is Status.STOPPED
+    ):
         saved.resume()

@@ -50,7 +50,7 @@ def recognise_factor(value: Any, name: str, shape: tuple[int, ...] | None) -> An
     return recognise(value, name)
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Factor:
     """W or P."""
 

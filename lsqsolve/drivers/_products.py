@@ -13,7 +13,7 @@ from lsqsolve.spaces._mpi import MPISpace
 Update = Callable[[Vector, Vector], Vector]  # (the vector to update, the other) to the first
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Products:
     """An update that raises has changed nothing."""
 

@@ -70,7 +70,5 @@ def _without_preconditioner(solver: Solver, problem: Problem, x: Vector) -> Info
         )
         products += 2
     rbar_norm = hypot(r_norm, damp * x_norm)
-    norms = {"r_norm": r_norm, "rbar_norm": rbar_norm, "grad_norm": grad_norm, "x_norm": x_norm}
-    return evolve(
-        info, products=products, multiplier=damp * damp, obj=rbar_norm * rbar_norm, **norms
-    )  # type: ignore[arg-type]
+    info = evolve(info, r_norm=r_norm, rbar_norm=rbar_norm, grad_norm=grad_norm, x_norm=x_norm)
+    return evolve(info, products=products, multiplier=damp * damp, obj=rbar_norm * rbar_norm)

@@ -22,8 +22,8 @@ native, why_not_native = _import_native()
 solve_projected: Callable[..., tuple[float, ...]] = (native or _twins).solve_projected
 
 
-def vector_kernel(name: str, single: bool) -> Any:
-    """Return the vector loop of that name, for single or double precision."""
-    if native is None:
-        return getattr(_twins, name)
-    return getattr(native, f"{name}_{'f32' if single else 'f64'}")
+def vector_kernels(single: bool) -> dict[str, Any]:
+    """Return the vector loops by name, for single or double precision."""
+    names = "square", "dot", "scale", "combine", "advance_lsqr", "advance_lsmr"
+    suffix = "" if native is None else "_f32" if single else "_f64"
+    return {name: getattr(native or _twins, name + suffix) for name in names}

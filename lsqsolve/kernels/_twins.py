@@ -9,9 +9,8 @@ from math import hypot, nan, sqrt
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+Array = np.ndarray[Any, Any]
 
 # Short enough that BLAS keeps a dot product on one thread, whatever the length of the vector.
 _PIECE = 8192

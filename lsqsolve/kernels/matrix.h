@@ -7,14 +7,15 @@
  *
  * The loops are reached only through a plan, and a plan exists only for a checked structure. */
 
-enum { GATHER = 1, SCATTER = 2, COLLECT = 4, BLOCK_ROWS = 4 };
-enum { VALUES, COLUMNS, ROW_STARTS, ROW_SCALE, COLUMN_SCALE, SCALED, SUMS, BUFFERS };
+enum { GATHER = 1, SCATTER = 2, COLLECT = 4, PAIRED = 8 };
+enum { BLOCK_ROWS = 4, LOOK_AHEAD = 32 };
+enum { VALUES, COLUMNS, ROW_STARTS, ROW_SCALE, COLUMN_SCALE, SCALED, SUMS, PAIRS, BUFFERS };
 
 typedef struct {
     Py_buffer view[BUFFERS];
     const void *value, *column, *row_start, *row_scale, *column_scale;
     void *scaled;
-    double *sums;
+    double *sums, *pairs;
     Py_ssize_t rows, columns, entries;
     Py_ssize_t length; /* real numbers in x */
     int item_size, width, conjugate, parts, column_parts, sums_in_use;
@@ -99,7 +100,7 @@ static const char *prepare_matrix(matrix *m, int index_size) {
     m->value = m->view[VALUES].buf, m->column = m->view[COLUMNS].buf;
     m->row_start = m->view[ROW_STARTS].buf, m->row_scale = m->view[ROW_SCALE].buf;
     m->column_scale = m->view[COLUMN_SCALE].buf, m->scaled = m->view[SCALED].buf;
-    m->sums = m->view[SUMS].buf;
+    m->sums = m->view[SUMS].buf, m->pairs = m->view[PAIRS].buf;
     m->length = m->columns * m->width;
     m->column_parts = vector_parts(m->length);
     m->scale_part = wide ? scale_part_f64 : scale_part_f32;
@@ -123,6 +124,7 @@ static const char *prepare_matrix(matrix *m, int index_size) {
     if (m->entries > most || !holds(&m->view[VALUES], m->entries * m->width, m->item_size))
         return "there are fewer values than entries";
     if (!holds(&m->view[SUMS], m->parts * m->length, 8) ||
+        (m->pairs && !holds(&m->view[PAIRS], 2 * m->parts * m->length, 8)) ||
         (m->row_scale && !holds(&m->view[ROW_SCALE], m->rows, m->item_size)) ||
         (m->column_scale && !(holds(&m->view[COLUMN_SCALE], m->length, m->item_size) &&
                               holds(&m->view[SCALED], m->length, m->item_size))))
@@ -130,16 +132,16 @@ static const char *prepare_matrix(matrix *m, int index_size) {
     return NULL;
 }
 
-/* plan_matrix(the seven buffers or None, rows, columns, item_size, width, index_size or 0,
+/* plan_matrix(the eight buffers or None, rows, columns, item_size, width, index_size or 0,
  *             conjugate, parts). The accumulators must be zero. */
 static PyObject *py_plan_matrix(PyObject *module, PyObject *args) {
     matrix *m = PyMem_Calloc(1, sizeof *m);
     if (!m) return PyErr_NoMemory();
     PyObject *b[BUFFERS], *plan = NULL;
     int index_size;
-    int good = PyArg_ParseTuple(args, "OOOOOOOnniiipi", b, b + 1, b + 2, b + 3, b + 4, b + 5, b + 6,
-                                &m->rows, &m->columns, &m->item_size, &m->width, &index_size,
-                                &m->conjugate, &m->parts);
+    int good = PyArg_ParseTuple(args, "OOOOOOOOnniiipi", b, b + 1, b + 2, b + 3, b + 4, b + 5,
+                                b + 6, b + 7, &m->rows, &m->columns, &m->item_size, &m->width,
+                                &index_size, &m->conjugate, &m->parts);
     for (int i = 0; good && i < BUFFERS; i++)
         good = b[i] == Py_None ||
                PyObject_GetBuffer(b[i], &m->view[i], i >= SCALED ? PyBUF_WRITABLE : 0) == 0;

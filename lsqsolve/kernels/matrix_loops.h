@@ -7,44 +7,51 @@
 #include "sparse_loops.h"
 #undef INDEX
 
-/* `rows` dense rows from row i on, together, so that they share the loads of x and of the sums. */
-INLINE void TYPED(dense_block)(const matrix_job *job, double *sum, Py_ssize_t i, const int rows,
-                               const int mode) {
+/* One pass over the columns, for two blocks of `rows` dense rows: the block at row `ahead` is
+ * gathered and the block at row `behind` scattered. In a sweep the second is the block before the
+ * first, and still in cache, so the memory never waits for the arithmetic. */
+INLINE void TYPED(dense_pass)(const matrix_job *job, double *sum, Py_ssize_t ahead,
+                              Py_ssize_t behind, const int rows, const int mode) {
     const matrix *m = job->matrix;
     const Py_ssize_t n = m->columns;
-    const REAL *row = (const REAL *)m->value + i * n, *weight = m->row_scale, *x = job->source;
+    const REAL *value = m->value, *weight = m->row_scale, *x = job->source;
+    const REAL *next = value + ahead * n, *last = value + behind * n;
     REAL *y = job->y;
-    if (mode & GATHER) {
-        lanes dot[BLOCK_ROWS] = {{0}};
-        EACH_GROUP(j, 0, n, {
+    lanes dot[BLOCK_ROWS] = {{0}};
+    double yi[BLOCK_ROWS] = {0};
+    for (int r = 0; r < rows && mode & SCATTER; r++)
+        yi[r] = (double)y[behind + r] * (weight ? weight[behind + r] : 1);
+    EACH_GROUP(j, 0, n, {
+        if (mode & GATHER) {
             lanes xj = LOAD(x + j);
-            for (int r = 0; r < rows; r++) dot[r] += LOAD(row + r * n + j) * xj;
-        });
-        for (int r = 0; r < rows; r++)
-            y[i + r] = (REAL)(y[i + r] + (weight ? weight[i + r] : 1) * total(dot[r]));
-    }
-    if (mode & SCATTER) {
-        double yi[BLOCK_ROWS];
-        for (int r = 0; r < rows; r++) yi[r] = (double)y[i + r] * (weight ? weight[i + r] : 1);
-        /* These rows are in cache by now: keep the memory busy with the next ones. */
-        const uintptr_t ahead = (uintptr_t)(row + rows * n);
-        EACH_GROUP(j, 0, n, {
+            for (int r = 0; r < rows; r++) dot[r] += LOAD(next + r * n + j) * xj;
+        }
+        if (mode & SCATTER) {
             lanes sj = load_f64(sum + j, count);
-            for (int r = 0; r < rows; r++) sj += LOAD(row + r * n + j) * yi[r];
+            for (int r = 0; r < rows; r++) sj += LOAD(last + r * n + j) * yi[r];
             store_f64(sum + j, sj, count);
-            if (mode & GATHER)
-                for (size_t byte = 0; byte < rows * LANES * sizeof(REAL); byte += 64)
-                    __builtin_prefetch((void *)(ahead + j * rows * sizeof(REAL) + byte), 0, 2);
-        });
-    }
+        }
+    });
+    for (int r = 0; r < rows && mode & GATHER; r++)
+        y[ahead + r] = (REAL)(y[ahead + r] + (weight ? weight[ahead + r] : 1) * total(dot[r]));
+}
+
+/* The rows [first, last), whose number is a multiple of `rows`. */
+INLINE void TYPED(dense_blocks)(const matrix_job *job, double *sum, Py_ssize_t first,
+                                Py_ssize_t last, const int rows, const int mode) {
+    if (first == last) return;
+    if (mode & GATHER) TYPED(dense_pass)(job, sum, first, first, rows, GATHER);
+    for (Py_ssize_t i = first + rows; i < last; i += rows)
+        TYPED(dense_pass)(job, sum, i, i - rows, rows, mode);
+    if (mode & SCATTER) TYPED(dense_pass)(job, sum, first, last - rows, rows, SCATTER);
 }
 
 INLINE void TYPED(dense_rows)(const matrix_job *job, int part, const int mode) {
     const matrix *m = job->matrix;
-    double *sum = accumulator(m, part);
-    Py_ssize_t i = m->first_row[part], last = m->first_row[part + 1];
-    for (; i + BLOCK_ROWS <= last; i += BLOCK_ROWS) TYPED(dense_block)(job, sum, i, BLOCK_ROWS, mode);
-    for (; i < last; i++) TYPED(dense_block)(job, sum, i, 1, mode);
+    const Py_ssize_t first = m->first_row[part], last = m->first_row[part + 1],
+                     rest = last - (last - first) % BLOCK_ROWS;
+    TYPED(dense_blocks)(job, accumulator(m, part), first, rest, BLOCK_ROWS, mode);
+    TYPED(dense_blocks)(job, accumulator(m, part), rest, last, 1, mode);
 }
 
 HOT void TYPED(dense_part)(void *job, int part) {

@@ -1,27 +1,56 @@
-/* Rows of a CSR matrix, for one precision and one INDEX type. `mode` is a constant in each copy. */
+/* Rows of a CSR matrix, for one precision and one INDEX type. `mode` is a constant in each copy.
+ *
+ * A sweep over scattered columns waits mostly for x[j] and for its sum. In the PAIRED mode the two
+ * stand side by side, so that one cache miss brings both, and it is asked for early. */
 
 #define INDEXED(name) JOIN(TYPED(name), INDEX)
+
+INLINE void INDEXED(real_row)(const REAL *restrict value, const INDEX *restrict column,
+                              const Py_ssize_t length, const REAL *restrict weight,
+                              const REAL *restrict x, REAL *restrict y, double *restrict sum,
+                              const Py_ssize_t ahead, const int mode) {
+    double yi = *y;
+    if (mode & GATHER) {
+        double dot = 0;
+        for (Py_ssize_t p = 0; p < length; p++) {
+            const Py_ssize_t j = column[p];
+            dot += value[p] * (mode & PAIRED ? sum[2 * j + 1] : x[j]);
+            if (mode & PAIRED) __builtin_prefetch(sum + 2 * (Py_ssize_t)column[p + ahead], 1);
+        }
+        yi = *y = (REAL)(yi + (weight ? *weight * dot : dot));
+    }
+    if (mode & SCATTER) {
+        if (weight) yi *= *weight;
+        for (Py_ssize_t p = 0; p < length; p++)
+            sum[(mode & PAIRED ? 2 : 1) * (Py_ssize_t)column[p]] += value[p] * yi;
+    }
+}
 
 INLINE void INDEXED(real_rows)(const matrix_job *job, int part, const int mode) {
     const matrix *m = job->matrix;
     const INDEX *row_start = m->row_start, *column = m->column;
     const REAL *value = m->value, *weight = m->row_scale, *x = job->source;
     REAL *y = job->y;
-    double *sum = accumulator(m, part);
-    const Py_ssize_t last = m->first_row[part + 1];
+    double *sum = mode & PAIRED ? m->pairs + 2 * part * m->length : accumulator(m, part);
+    const Py_ssize_t last = m->first_row[part + 1], entries = m->entries;
+    for (Py_ssize_t j = 0; mode & PAIRED && j < m->length; j++) sum[2 * j] = 0, sum[2 * j + 1] = x[j];
     for (Py_ssize_t i = m->first_row[part]; i < last; i++) {
-        const Py_ssize_t start = row_start[i], stop = row_start[i + 1];
-        double yi = y[i];
-        if (mode & GATHER) {
-            double dot = 0;
-            for (Py_ssize_t p = start; p < stop; p++) dot += (double)value[p] * x[column[p]];
-            yi = y[i] = (REAL)(yi + (weight ? weight[i] * dot : dot));
+        const Py_ssize_t p = row_start[i], length = row_start[i + 1] - p;
+        const Py_ssize_t ahead = p + length + LOOK_AHEAD <= entries ? LOOK_AHEAD : 0;
+        /* A short row is unrolled, which keeps its entries in registers between the two loops. */
+#define ROW(length)                                                                         \
+    INDEXED(real_row)(value + p, column + p, length, weight ? weight + i : NULL, x, y + i, sum, \
+                      ahead, mode)
+#define SHORT(length) case length: ROW(length); break;
+        switch (length) {
+            SHORT(1) SHORT(2) SHORT(3) SHORT(4) SHORT(5) SHORT(6)
+            SHORT(7) SHORT(8) SHORT(9) SHORT(10) SHORT(11) SHORT(12)
+            default: ROW(length);
         }
-        if (mode & SCATTER) {
-            if (weight) yi *= weight[i];
-            for (Py_ssize_t p = start; p < stop; p++) sum[column[p]] += value[p] * yi;
-        }
+#undef SHORT
+#undef ROW
     }
+    for (Py_ssize_t j = 0; mode & PAIRED && j < m->length; j++) accumulator(m, part)[j] = sum[2 * j];
 }
 
 INLINE void INDEXED(complex_rows)(const matrix_job *job, int part, const int mode) {
@@ -57,6 +86,8 @@ INLINE void INDEXED(complex_rows)(const matrix_job *job, int part, const int mod
 static void INDEXED(sparse_part)(void *argument, int part) {
     const matrix_job *job = argument;
     if (job->matrix->width == 2) WITH_CONSTANT_MODE(INDEXED(complex_rows), job, part);
+    else if (job->mode == (GATHER | SCATTER) && job->matrix->pairs)
+        INDEXED(real_rows)(job, part, GATHER | SCATTER | PAIRED);
     else WITH_CONSTANT_MODE(INDEXED(real_rows), job, part);
 }
 

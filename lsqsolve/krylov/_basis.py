@@ -15,7 +15,7 @@ else:
     Entries = array
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Basis:
     """The bidiagonal, the first few vectors v̂, and the process as it stood right after those.
 

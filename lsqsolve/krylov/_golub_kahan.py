@@ -14,7 +14,7 @@ except when a power of two brings its length back towards 1.
 """
 
 from collections.abc import Sequence
-from math import copysign, sqrt
+from math import sqrt
 from typing import Protocol
 
 from attrs import define, evolve
@@ -22,8 +22,8 @@ from attrs import define, evolve
 from lsqsolve.krylov._shelf import Shelf
 from lsqsolve.spaces._base import Scalar, UVector, Vector, Vectors, VVector
 
-# The range of ‖u‖. It is narrow because the caller may work in a lower precision than we do.
-_SHORTEST, _LONGEST = 2.0**-16, 2.0**16
+# The range of ‖u‖². It is narrow because the caller may work in a lower precision than we do.
+_SHORTEST, _LONGEST = 2.0**-32, 2.0**32
 
 
 class Rider(Protocol):
@@ -36,7 +36,7 @@ class Rider(Protocol):
     def set_dots(self, dots: Sequence[float]) -> None: ...
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Column:
     """What iteration k yields: βₖ₊₁, αₖ₊₁ and v̂ₖ₊₁ = v_unit·v. Iteration 0 yields α₁ and v̂₁.
 
@@ -57,7 +57,7 @@ class Column:
             self.v = self.vectors.scale(self.v, self.turn)
 
 
-@define(eq=False, kw_only=True)
+@define(eq=False, repr=False, kw_only=True)
 class GolubKahan(Column):
     """The process itself, which is also its own latest column. Before iteration 0, k is −1."""
 
@@ -95,17 +95,18 @@ class GolubKahan(Column):
             self.tail = vectors.combine(self.tail, self.v, 1.0, self.damp)
             length = vectors.norm(self.u, self.tail)
         before = self.u_length
-        beta = self.beta = self.alpha * (length / abs(before))
-        if not beta <= vectors.huge:
+        u_length = length if before < 0.0 else -length
+        beta = self.alpha * (-u_length / before)
+        square = beta * beta
+        if vectors.low < square < vectors.high:
+            self.v = vectors.scale(self.v, -square)
+        elif beta <= vectors.huge:
+            self.v = vectors.scale(vectors.scale(self.v, -beta), beta)
+        else:
             return False
         if beta > self.largest:
             self.largest = beta
-        self.u_length = length if before < 0.0 else -length
-        factor = beta * beta
-        if vectors.low < factor < vectors.high:
-            self.v = vectors.scale(self.v, -factor)
-        else:
-            self.v = vectors.scale(vectors.scale(self.v, -beta), beta)
+        self.beta, self.u_length = beta, u_length
         return True
 
     def absorb_adjoint(self, rider: Rider) -> bool:
@@ -116,22 +117,24 @@ class GolubKahan(Column):
             length = sqrt(square) if vectors.low < square < vectors.high else self._v_norm()
         else:
             length = self._measure_v_in_full(k, rider)
-        alpha = length / abs(u_length) if u_length else length * 0.0
-        if not alpha <= vectors.huge:
+        v_length = -length if u_length < 0.0 else length
+        alpha = v_length / u_length if u_length else length * 0.0
+        square = alpha * alpha
+        if vectors.low < square < vectors.high:
+            turn = -1.0 / square
+        elif not alpha <= vectors.huge:
             return False
-        if alpha > self.largest:
-            self.largest = alpha
-        self.k, self.alpha = k, alpha
-
-        if alpha == 0.0:
-            self.v_unit, self.turn = 0.0, 1.0
-            return True
-        v_length, turn = copysign(length, u_length), -1.0 / alpha / alpha
-        if not vectors.low < -turn < vectors.high:
+        elif alpha:  # in two halves, of which this is the first
             self.v = vectors.scale(self.v, 1.0 / alpha)
             v_length, turn = v_length / alpha, -1.0 / alpha
-        if not _SHORTEST < abs(u_length) < _LONGEST:
+        else:
+            self.k, self.alpha, self.v_unit, self.turn = k, 0.0, 0.0, 1.0
+            return True
+        if alpha > self.largest:
+            self.largest = alpha
+        if not _SHORTEST < u_length * u_length < _LONGEST:
             turn *= self._normalise_u()
+        self.k, self.alpha = k, alpha
         self.v_unit, self.turn = 1.0 / v_length, turn
         if self.recent is not None:
             self.recent.put(k, self.v, self.v_unit)

@@ -24,7 +24,7 @@ def twin_damp(goal: Projection, eps: float) -> float:
     return hypot(goal.damp, eps**0.125 * goal.reach)
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Landing:
     """The point own·x + other·x′. The norms other than x_norm are for a unit b."""
 
@@ -42,12 +42,15 @@ class Landing:
 
     def apply(self, iterate: LsqrIterate, twin: LsqrIterate, goal: Projection) -> Point:
         """Move the iterate's x here, and describe it."""
-        iterate.x = iterate.vectors.combine(iterate.x, twin.x, self.own, self.other)
+        vectors = iterate.vectors
+        iterate.x = vectors.combine(iterate.x, twin.x, self.own, self.other)
+        if abs(self.other) > 1.0:  # extrapolation magnifies the rounding in the length
+            iterate.x = vectors.scale(iterate.x, self.x_norm / vectors.norm(None, iterate.x))
         r_norm, grad_norm = self.r * iterate.rhs_norm, self.grad * iterate.rhs_norm
         return Point(r_norm, self.x_norm, grad_norm, self.damp, goal.a_norm, goal.a_cond)
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class _OnLine:
     t: float
     x_norm: float
@@ -110,7 +113,7 @@ def _blended(
             return _OnLine(t, inf, inf)
         return _OnLine(t, x_norm * sqrt(square), spread * sqrt(square / slope))
 
-    _, damp = solve_secular(rule, evaluate, near.damp, ACCURATE, 12, 0.0)
+    _, damp, _ = solve_secular(rule, evaluate, near.damp, ACCURATE, 12, 0.0)
     if damp is None:
         return None
     found = evaluate(damp)

@@ -13,7 +13,7 @@ from lsqsolve.krylov._lsqr_iterate import LsqrIterate
 from lsqsolve.spaces._base import Scalar, VVector
 
 
-@define(eq=False, kw_only=True)
+@define(eq=False, repr=False, kw_only=True)
 class LsmrIterate(LsqrIterate):
     """x, two directions, and the QR factorisation of the transpose of LSQR's bidiagonal."""
 

@@ -16,7 +16,7 @@ from lsqsolve.krylov._rotations import Rotations
 from lsqsolve.spaces._base import Scalar, Vectors, VVector
 
 
-@define(eq=False, kw_only=True)
+@define(eq=False, repr=False, kw_only=True)
 class LsqrIterate:
     """x, its search direction w, and its norms."""
 

@@ -5,7 +5,7 @@ from math import sqrt
 from attrs import define
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Point:
     """The norms at one x, in the caller's units. The multiplier is damp²."""
 

@@ -13,7 +13,7 @@ ACCURATE = 1e-10  # in ‖x‖. The landing removes the rest.
 ROUGH = 1e-2  # enough for a multiplier that only serves to estimate the gradient
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Projection:
     """The damped solution in the space of dimension k. Only x_norm is in units of b."""
 
@@ -28,6 +28,7 @@ class Projection:
     a_norm: float
     a_cond: float
     solved: bool = False  # whether damp satisfies the secular equation
+    steps: int = 0
 
     @property
     def grad(self) -> float:
@@ -39,7 +40,7 @@ class Projection:
         return Point(r_norm, x_norm, self.grad * b_norm, self.damp, self.a_norm, self.a_cond)
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Projector:
     """Solves one problem in Krylov spaces of any dimension."""
 
@@ -61,10 +62,10 @@ class Projector:
             y_norm, *rest = solve_projected(entries, k, damp)
             return Projection(k, damp, y_norm * self.b_norm, *rest)  # type: ignore[arg-type]
 
-        projection, root = solve_secular(
+        projection, root, steps = solve_secular(
             self.rule, evaluate, damp, accuracy, self.steps, 1e-70 * entries[0], report
         )
-        projection.solved = root is not None
+        projection.solved, projection.steps = root is not None, steps
         return projection
 
     def shorten(self, entries: Sequence[float], best: Projection, fraction: float) -> Projection:

@@ -9,7 +9,7 @@ from math import hypot
 from attrs import define
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Rotations:
     """Reduces [Bₖ; damp·I] to an upper bidiagonal with ρ on the diagonal and θ above it.
 

@@ -23,7 +23,7 @@ def _exp(z: float) -> float:
     return exp(z) if z < _LARGEST_EXPONENT else inf
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Ball:
     """The rule of a trust region: ‖x‖ = radius, or else λ = 0 and x is inside."""
 
@@ -52,7 +52,7 @@ class Ball:
         return drop / (1.0 + sqrt(max(0.0, 1.0 - drop)))
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Penalty:
     """The rule of regularisation: λ = sigma·‖x‖ᵖ⁻². Logarithms keep the powers in range."""
 
@@ -114,11 +114,11 @@ def solve_secular(
     steps: int,
     smallest: float,
     report: Report | None = None,
-) -> tuple[_T, float | None]:
+) -> tuple[_T, float | None, int]:
     """Take up to `steps` steps from `damp`, until the next would move ‖x‖ by less than `accuracy`.
 
-    Return the last trial, and the damping that the next step leads to, or None if the steps ran
-    out. Where x is too large to measure, the damping is raised, to at least `smallest`.
+    Return the last trial; the damping that the next step leads to, or None if the steps ran out;
+    and the steps taken. Where x is too large to measure, the damping rises to `smallest` or more.
     """
     for step in range(steps + 1):
         trial = evaluate(damp)
@@ -132,6 +132,6 @@ def solve_secular(
         new = rule.next_damp(x_norm, damp, reach)
         change = abs(new - damp) / reach * ((new + damp) / reach)
         if change <= accuracy and (new > 0.0 or damp == 0.0):
-            return trial, new
+            return trial, new, step
         damp = new
-    return trial, None
+    return trial, None, steps

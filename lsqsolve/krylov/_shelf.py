@@ -8,7 +8,7 @@ from lsqsolve.spaces._base import Vector, Vectors, VVector
 _RESERVED = 32
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Shelf:
     """Up to `capacity` unit vectors. Vector number k stands in place k mod capacity."""
 

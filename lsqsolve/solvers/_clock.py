@@ -5,7 +5,7 @@ from time import perf_counter
 from attrs import define, field
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Clock:
     """A stopwatch. A saved one goes on from the time it showed, however long it lay on disk."""
 

@@ -20,7 +20,12 @@ def guess_is_useless(residual: float, b_norm: float, eps: float) -> bool:
     return bool(residual > b_norm * eps**-0.25)
 
 
-@define(eq=False, repr=False, kw_only=True, getstate_setstate=False)
+def btol_for_correction(btol: float, b_norm: float, residual: float) -> float:
+    """The btol that, relative to the residual of a guess, asks what `btol` asks relative to b."""
+    return min(1.0, btol * (b_norm / residual)) if residual else btol
+
+
+@define(init=False, eq=False, repr=False, kw_only=True, getstate_setstate=False)
 class DampedSolver(Solver):
     """Minimises ‖Ax − b‖² + damp²‖x‖² in one pass."""
 

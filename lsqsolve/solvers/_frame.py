@@ -7,7 +7,7 @@ from attrs import define
 from lsqsolve.spaces._base import VVector
 
 
-@define(eq=False)
+@define(eq=False, repr=False)
 class Frame:
     """The solver works on y, where x = shift + Py, with the operator WAP.
 

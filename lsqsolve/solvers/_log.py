@@ -28,7 +28,8 @@ class Log:
 
     def heading(self, title: str) -> None:
         self._write(title)
-        self._write(f"{'iter':>7}" + "".join(f"{name:>15}" for name in _COLUMNS))
+        if self.options.stop_print != 0:
+            self._write(f"{'iter':>7}" + "".join(f"{name:>15}" for name in _COLUMNS))
 
     def iteration(self, info: Info) -> None:
         self._write(f"{info.iter:7d}" + "".join(f"{getattr(info, c):15.7e}" for c in _COLUMNS))

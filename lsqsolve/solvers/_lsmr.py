@@ -2,8 +2,6 @@
 
 from typing import Any, ClassVar
 
-from attrs import define
-
 from lsqsolve.krylov._lsmr_iterate import LsmrIterate
 from lsqsolve.protocol import Reason
 from lsqsolve.solvers._damped import DampedSolver
@@ -20,7 +18,6 @@ FLAGS = {
 }
 
 
-@define(init=False, eq=False, repr=False, kw_only=True, getstate_setstate=False)
 class LSMR(DampedSolver):
     """Minimise ‖Ax − b‖² + damp²‖x‖² by LSMR, asking the caller for the products with A.
 
@@ -44,6 +41,7 @@ class LSMR(DampedSolver):
         What the last `step` asked for.
     """
 
+    __slots__ = ()
     _NAME: ClassVar = "LSMR"
     _OPTIONS: ClassVar = DampedOptions
 

@@ -3,8 +3,6 @@
 from math import sqrt
 from typing import Any, ClassVar
 
-from attrs import define
-
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
 from lsqsolve.protocol import Reason
 from lsqsolve.solvers._damped import DampedSolver
@@ -22,7 +20,6 @@ _ISTOP = {
 }
 
 
-@define(init=False, eq=False, repr=False, kw_only=True, getstate_setstate=False)
 class LSQR(DampedSolver):
     """Minimise ‖Ax − b‖² + damp²‖x‖² by LSQR, asking the caller for the products with A.
 
@@ -59,6 +56,7 @@ class LSQR(DampedSolver):
     array([1. , 0.5])
     """
 
+    __slots__ = ()
     _NAME: ClassVar = "LSQR"
     _OPTIONS: ClassVar = LsqrOptions
 

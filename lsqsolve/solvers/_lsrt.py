@@ -2,8 +2,6 @@
 
 from typing import Any, ClassVar
 
-from attrs import define
-
 from lsqsolve._arguments import flag
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._secular import Penalty
@@ -11,7 +9,6 @@ from lsqsolve.solvers._options import LsrtOptions
 from lsqsolve.solvers._two_pass import TwoPassSolver
 
 
-@define(init=False, eq=False, repr=False, kw_only=True, getstate_setstate=False)
 class LSRT(TwoPassSolver):
     """Minimise ½‖Ax − b‖² + (sigma/p)‖x‖ᵖ, asking the caller for the products with A.
 
@@ -38,6 +35,7 @@ class LSRT(TwoPassSolver):
         What the last `step` asked for.
     """
 
+    __slots__ = ()
     _NAME: ClassVar = "LSRT"
     _OPTIONS: ClassVar = LsrtOptions
 

@@ -2,8 +2,6 @@
 
 from typing import Any, ClassVar
 
-from attrs import define
-
 from lsqsolve._arguments import flag
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._projection import ROUGH
@@ -13,7 +11,6 @@ from lsqsolve.solvers._options import LstrOptions
 from lsqsolve.solvers._two_pass import Mode, TwoPassSolver
 
 
-@define(init=False, eq=False, repr=False, kw_only=True, getstate_setstate=False)
 class LSTR(TwoPassSolver):
     """Minimise ‖Ax − b‖ subject to ‖x‖ ≤ radius, asking the caller for the products with A.
 
@@ -39,11 +36,11 @@ class LSTR(TwoPassSolver):
         What the last `step` asked for.
     """
 
+    __slots__ = ()
     _NAME: ClassVar = "LSTR"
     _OPTIONS: ClassVar = LstrOptions
 
     _options: LstrOptions
-    _boundary_from: int | None = None  # the k from which itmax_on_boundary counts
 
     def __init__(self, b: Any, n: int, *, radius: float, **options: Any) -> None:
         self.__attrs_init__(**self._create(b, n, options | {"radius": radius}))

@@ -38,6 +38,7 @@ from lsqsolve.protocol import (
     Status,
 )
 from lsqsolve.solvers._clock import Clock
+from lsqsolve.solvers._frame import Frame
 from lsqsolve.solvers._log import Log
 from lsqsolve.solvers._options import Options
 from lsqsolve.spaces._base import UVector, Vector, Vectors, VVector
@@ -86,6 +87,7 @@ class Machine:
     _b_probe: float
     _process: GolubKahan
     _iterate: LsqrIterate
+    _frame: Frame = field(factory=Frame)
 
     _k: int = -1  # the last column taken
     _iter: int = 0
@@ -103,6 +105,7 @@ class Machine:
     _v_before: VVector | None = None
     _u_kept: bool = False
 
+    _space: Any = derived()
     _out: TextIO | None = derived()
     _log: Log | None = derived()
     _limit: int = derived(0)  # on k
@@ -190,7 +193,11 @@ class Machine:
         ProtocolError
             If u is not b after a ``RESET``.
         """
-        action = _TRANSITIONS[self._phase](self)
+        phase = self._phase
+        if phase is _AWAIT_FORWARD:  # the two common cases go round the table, for speed
+            action = self._on_forward()
+        else:
+            action = self._on_adjoint() if phase is _AWAIT_ADJOINT else None
         while action is None:
             action = _TRANSITIONS[self._phase](self)
         self.action = action

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import attrs
 from attrs import frozen
@@ -56,7 +56,7 @@ def _option(default: Any, check: Check, role: str = "control") -> Any:
     return attrs.field(default=default, metadata={"check": check, "role": role})
 
 
-@frozen(kw_only=True)
+@frozen(eq=False, repr=False, kw_only=True, getstate_setstate=False)
 class Options:
     itmax: int | None = _option(None, _optional(whole_number))
     itmin: int = _option(0, whole_number)
@@ -73,7 +73,7 @@ class Options:
     stop_print: int | None = _option(None, _optional(whole_number), "output")
 
 
-@frozen(kw_only=True)
+@frozen(eq=False, repr=False, kw_only=True, getstate_setstate=False)
 class DampedOptions(Options):
     damp: float = _option(0.0, real_number, "problem")
     atol: float | None = _option(None, _optional(real_number))
@@ -81,12 +81,12 @@ class DampedOptions(Options):
     conlim: float = _option(6.7e6, real_number)
 
 
-@frozen(kw_only=True)
+@frozen(eq=False, repr=False, kw_only=True, getstate_setstate=False)
 class LsqrOptions(DampedOptions):
     wantse: bool = _option(False, flag, "storage")
 
 
-@frozen(kw_only=True)
+@frozen(eq=False, repr=False, kw_only=True, getstate_setstate=False)
 class TwoPassOptions(Options):
     stop_relative: float | None = _option(None, _optional(real_number))
     stop_absolute: float = _option(0.0, real_number)
@@ -95,14 +95,14 @@ class TwoPassOptions(Options):
     extra_vectors: int | None = _option(0, _optional(whole_number), "storage")
 
 
-@frozen(kw_only=True)
+@frozen(eq=False, repr=False, kw_only=True, getstate_setstate=False)
 class LstrOptions(TwoPassOptions):
     radius: float = _option(attrs.NOTHING, _positive, "problem")
     steihaug_toint: bool = _option(False, flag)
     itmax_on_boundary: int | None = _option(None, _optional(whole_number))
 
 
-@frozen(kw_only=True)
+@frozen(eq=False, repr=False, kw_only=True, getstate_setstate=False)
 class LsrtOptions(TwoPassOptions):
     sigma: float = _option(attrs.NOTHING, _positive, "problem")
     p: float = _option(3.0, _order, "problem")
@@ -112,11 +112,11 @@ _O = TypeVar("_O", bound=Options)
 
 
 @cache
-def _metadata(kind: type[Options]) -> dict[str, Mapping[str, Any]]:
+def _metadata(kind: Any) -> dict[str, Mapping[str, Any]]:
     return {option.name: option.metadata for option in attrs.fields(kind)}
 
 
-def checked(kind: type[Options], given: Mapping[str, Any], owner: str) -> dict[str, Any]:
+def checked(kind: Any, given: Mapping[str, Any], owner: str) -> dict[str, Any]:
     """Return the given options as plain values of the right types."""
     known = _metadata(kind)
     for name in given:
@@ -131,7 +131,7 @@ def checked(kind: type[Options], given: Mapping[str, Any], owner: str) -> dict[s
 
 
 def role_of(options: Options, name: str) -> str:
-    return str(_metadata(type(options))[name]["role"])
+    return str(_metadata(cast(Any, type(options)))[name]["role"])
 
 
 def changed(options: _O, changes: Mapping[str, Any], owner: str, roles: tuple[str, ...]) -> _O:
@@ -148,5 +148,5 @@ def changed(options: _O, changes: Mapping[str, Any], owner: str, roles: tuple[st
 
 def decisive(options: Options) -> dict[str, Any]:
     """The options that steer a solve, and so must be the same on every MPI rank."""
-    known = _metadata(type(options))
+    known = _metadata(cast(Any, type(options)))
     return {name: getattr(options, name) for name in known if known[name]["role"] != "output"}

@@ -5,16 +5,13 @@ from collections.abc import Mapping
 from math import hypot, isfinite
 from typing import Any, ClassVar, Self, TextIO
 
-from attrs import define, field
-
 from lsqsolve._arguments import whole_number
 from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._shelf import Shelf
 from lsqsolve.protocol import Action, Info, ProtocolError, Reason, Status
 from lsqsolve.solvers import _state
-from lsqsolve.solvers._frame import Frame
-from lsqsolve.solvers._machine import Machine, Phase, derived
+from lsqsolve.solvers._machine import Machine, Phase
 from lsqsolve.solvers._options import Options, changed, checked, decisive
 from lsqsolve.solvers._state import Arrays
 from lsqsolve.spaces._base import Vector, Vectors
@@ -27,15 +24,12 @@ def check_stream(out: Any) -> None:
         raise TypeError(f"out must be a text stream, not {out!r}")
 
 
-@define(eq=False, repr=False, kw_only=True, getstate_setstate=False)
 class Solver(Machine):
     """The base of the four solvers."""
 
+    __slots__ = ()
     _NAME: ClassVar[str]
     _OPTIONS: ClassVar[type[Options]]
-
-    _frame: Frame = field(factory=Frame)
-    _space: Any = derived()
 
     @classmethod
     def _common_fields(cls, b: Any, n: Any, given: dict[str, Any]) -> dict[str, Any]:

@@ -42,7 +42,7 @@ class Mode(Enum):
 _DIRECT, _SEARCH = Mode.DIRECT, Mode.SEARCH
 
 
-@define(eq=False, repr=False, kw_only=True, getstate_setstate=False)
+@define(init=False, eq=False, repr=False, kw_only=True, getstate_setstate=False)
 class TwoPassSolver(Solver):
     """Minimises ‖Ax − b‖ under a `Rule` that ties the multiplier to ‖x‖."""
 
@@ -56,6 +56,8 @@ class TwoPassSolver(Solver):
 
     _search: Rotations = field(factory=lambda: Rotations(0.0, nan))  # at the frozen multiplier
     _next_solve: int = 1
+    _newton_steps: list[int] = field(factory=list)  # of each solve since the last restart
+    _boundary_from: int | None = None  # the k from which LSTR's itmax_on_boundary counts
 
     _goal: Projection | None = None  # what the second pass is to form, and why
     _goal_reason: Reason = Reason.RUNNING
@@ -134,6 +136,8 @@ class TwoPassSolver(Solver):
             self._twin.follow(column, 1.0)
             self._iterate.follow(column, column.turn)
             self._iter_pass2 += 1
+            if k < self._goal.k and self._iterate.qr.rho_bar:  # type: ignore[union-attr]
+                return self._proceed()
         return self._review_rebuild() if self._committed else self._review()
 
     def _begin_pass(self, column: Column) -> None:
@@ -169,6 +173,7 @@ class TwoPassSolver(Solver):
             self._basis.entries(k), k, self._search.damp, accuracy, report
         )
         self._search = Rotations(found.damp, found.rho_bar, found.phi_bar, found.psi_norm)
+        self._newton_steps.append(found.steps)
         self._next_solve = k + max(k // 4, 4) if found.solved else k + 1
         return found
 
@@ -309,7 +314,7 @@ class TwoPassSolver(Solver):
 
     def _restart(self, changes: Mapping[str, Any], extend: bool) -> None:
         self._accept_changes("restart", changes, ("problem", "control", "output"))
-        self._clock, self._iter_pass2 = Clock(), 0
+        self._clock, self._iter_pass2, self._newton_steps = Clock(), 0, []
         self._reopen_with(extend)
 
     def _reopen(self) -> None:

@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lsqsolve._extras import require
 from lsqsolve.spaces._base import Scalar, Vector, Vectors
 from lsqsolve.spaces._dtypes import DType
 from lsqsolve.spaces._probe import probe
-
 
 _LIBRARIES = {"torch": "torch", "cupy": "cupy", "cupyx": "cupy", "jax": "jax", "jaxlib": "jax"}
 
@@ -21,7 +19,7 @@ def array_api_compat() -> Any:
 
 def library_of(value: Any) -> str | None:
     """The top-level package of an array that is not NumPy's, or None for anything else."""
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, (np.ndarray, np.generic)):
         return None
     for kind in type(value).__mro__:
         package = kind.__module__.partition(".")[0]
@@ -118,12 +116,12 @@ class ArrayVectors(Vectors):
             )
         return self.xp.astype(value, self._type, copy=False)
 
-    def to_numpy(self, x: Vector) -> NDArray[Any]:
+    def to_numpy(self, x: Vector) -> np.ndarray[Any, Any]:
         if self._library == "jax":
             return np.asarray(x)
         return np.asarray(x.get()) if self._library == "cupy" else np.from_dlpack(x, device="cpu")
 
-    def from_numpy(self, values: NDArray[Any], role: str = "v") -> Vector:
+    def from_numpy(self, values: np.ndarray[Any, Any], role: str = "v") -> Vector:
         return self.xp.asarray(values.astype(self.dtype), device=self._device)
 
     def probe(self, x: Vector, a: float) -> Scalar:

@@ -6,7 +6,6 @@ from math import frexp, ldexp, sqrt
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lsqsolve.spaces._dtypes import DType, working_dtype
 
@@ -29,18 +28,18 @@ class Vectors:
     Sums come back as `Scalar`s, and become floats only in `read`, many at a time.
     """
 
-    deferred = True  # False if a Scalar is already a float, so that `read` may be skipped
     distributed = False
     xp: Any = None  # the array namespace, if the vectors are arrays
 
     def __init__(self, dtype: DType) -> None:
         self.dtype = dtype
+        self.deferred = True  # False if a Scalar is already a float, so that `read` may be skipped
         self.is_complex = dtype.kind == "c"
         self.eps, tiny, self.huge, self._max_exponent = _limits(dtype)
         # A sum of squares between these has lost nothing to underflow, and is far from overflow.
         self.low, self.high = tiny / self.eps**2, self.huge * self.eps
         # Two computations of one quantity agree to this, in whatever order they were summed.
-        self.agreement = self.eps ** (2 / 3)
+        self.agreement: float = self.eps ** (2 / 3)
 
     def zeros(self, n: int) -> Vector:
         raise NotImplementedError
@@ -67,10 +66,10 @@ class Vectors:
         """Check a caller's vector and bring it to the working type, without a needless copy."""
         raise NotImplementedError
 
-    def to_numpy(self, x: Vector) -> NDArray[Any]:
+    def to_numpy(self, x: Vector) -> np.ndarray[Any, Any]:
         raise NotImplementedError
 
-    def from_numpy(self, values: NDArray[Any], role: str) -> Vector:
+    def from_numpy(self, values: np.ndarray[Any, Any], role: str) -> Vector:
         """The reverse of `to_numpy`, for a vector like "u" or like "v"."""
         raise NotImplementedError
 
@@ -176,6 +175,9 @@ class Vectors:
         """The joint length of the vectors given, free of overflow and underflow."""
 
         def square(a: float) -> float:
+            if not self.deferred and (on_u is None or on_v is None):
+                x = on_v if on_u is None else on_u
+                return float(self.square(x) if a == 1.0 else self.dot(x, x, a, a))
             sums = ([] if x is None else [self.dot(x, x, a, a)] for x in (on_u, on_v))
             return sum(self.read(*sums))
 

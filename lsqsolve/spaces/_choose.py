@@ -11,7 +11,7 @@ from lsqsolve.spaces._base import Vectors
 from lsqsolve.spaces._custom import CustomVectors, Space
 from lsqsolve.spaces._dtypes import DType, asked_dtype, working_dtype
 from lsqsolve.spaces._mpi import MPISpace, MPIVectors
-from lsqsolve.spaces._numpy import NumpyVectors, SingleNumpyVectors, as_numpy
+from lsqsolve.spaces._numpy import as_numpy, numpy_vectors
 from lsqsolve.spaces._torch import TorchVectors
 
 # The only packages that a checkpoint can cause to be imported.
@@ -50,13 +50,13 @@ def choose_vectors(like: Any, dtype: Any, space: Any) -> Vectors:
     if library := library_of(like):
         local = (TorchVectors if library == "torch" else ArrayVectors)(working, like)
     else:
-        local = (SingleNumpyVectors if working.char in "fF" else NumpyVectors)(working)
+        local = numpy_vectors(working)
     return local if space is None else MPIVectors(local, space)
 
 
 def example_at(place: dict[str, Any]) -> Any:
     """Return an array of the library and device that `Vectors.place` recorded."""
-    library, name = place["library"], place.get("device")
+    library, name = place["library"], str(place.get("device"))
     if library == "numpy":
         return np.zeros(1)
     advice = "pass like=, an array of the kind to continue with"

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lsqsolve.spaces._base import Scalar, Vector, Vectors
 from lsqsolve.spaces._dtypes import DType
@@ -91,10 +90,10 @@ class CustomVectors(Vectors):
             raise TypeError(f"checkpoints and standard errors need a space with {method}()")
         return getattr(self._space, method)
 
-    def to_numpy(self, x: Vector) -> NDArray[Any]:
+    def to_numpy(self, x: Vector) -> np.ndarray[Any, Any]:
         return np.asarray(self._optional("to_numpy")(x), self.dtype)
 
-    def from_numpy(self, values: NDArray[Any], role: str) -> Vector:
+    def from_numpy(self, values: np.ndarray[Any, Any], role: str) -> Vector:
         return self._optional("from_numpy")(values, role)
 
     def probe(self, x: Vector, a: float) -> Scalar:

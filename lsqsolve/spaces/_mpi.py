@@ -5,7 +5,7 @@ of each piece contributes. So all ranks hold the same scalars, and take the same
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -73,12 +73,13 @@ class MPISpace:
         return rows, columns
 
 
-@contextmanager
-def together(space: Any) -> Iterator[None]:
+def together(space: Any) -> AbstractContextManager[None]:
     """Raise on every rank if the block raises on one, so that none waits for the others."""
-    if not isinstance(space, MPISpace):
-        yield
-        return
+    return _together(space) if isinstance(space, MPISpace) else nullcontext()
+
+
+@contextmanager
+def _together(space: MPISpace) -> Iterator[None]:
     kinds = CheckpointError, ProtocolError, TypeError, OSError, ValueError
     try:
         yield
@@ -139,7 +140,7 @@ class MPIVectors(Vectors):
         mine = [a * value for a, value in zip(weights, self.fetch((*on_u, *on_v)), strict=True)]
         *totals, first, second = space._sum([*mine, self._said == 1, self._said == 2]).tolist()
         self._heard = 1 if first else 2 if second else 0
-        return totals
+        return list(totals)
 
     def share(self, on_v: list[Scalar]) -> list[Scalar]:
         if self._space._v_comm is None:

@@ -1,17 +1,18 @@
 """NumPy vectors, on the compiled kernels or their twins."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lsqsolve.kernels import _twins
-from lsqsolve.kernels._select import vector_kernel
+from lsqsolve.kernels._select import vector_kernels
 from lsqsolve.spaces._base import Scalar, Vector, Vectors
+from lsqsolve.spaces._dtypes import DType
 from lsqsolve.spaces._probe import probe
 
 
-def as_numpy(value: Any, name: str) -> NDArray[Any]:
+def as_numpy(value: Any, name: str) -> np.ndarray[Any, Any]:
     """Convert to an array, refusing what would lose its meaning on the way."""
     if type(value) is np.ndarray:
         return value
@@ -24,19 +25,16 @@ def as_numpy(value: Any, name: str) -> NDArray[Any]:
 
 
 class NumpyVectors(Vectors):
-    """Contiguous NumPy arrays in double precision, always updated in place."""
-
-    deferred = False
-
-    # The kernels themselves, so that no Python frame stands between a solver and its loops.
-    square = staticmethod(vector_kernel("square", single=False))
-    dot = staticmethod(vector_kernel("dot", single=False))
-    scale = staticmethod(vector_kernel("scale", single=False))
-    combine = staticmethod(vector_kernel("combine", single=False))
-    advance_lsqr = staticmethod(vector_kernel("advance_lsqr", single=False))
-    advance_lsmr = staticmethod(vector_kernel("advance_lsmr", single=False))
+    """Contiguous NumPy arrays, always updated in place."""
 
     xp = np
+
+    def __init__(self, dtype: DType) -> None:
+        super().__init__(dtype)
+        self.deferred = False
+        # The kernels themselves, so that no Python frame stands between a solver and its loops.
+        for name, kernel in vector_kernels(single=dtype.char in "fF").items():
+            setattr(self, name, kernel)
 
     def zeros(self, n: int) -> Vector:
         return np.zeros(n, self.dtype)
@@ -66,10 +64,10 @@ class NumpyVectors(Vectors):
         y[:] = self.accept(value, name, len(y))
         return y
 
-    def to_numpy(self, x: Vector) -> NDArray[Any]:
+    def to_numpy(self, x: Vector) -> np.ndarray[Any, Any]:
         return np.asarray(x)
 
-    def from_numpy(self, values: NDArray[Any], role: str = "v") -> Vector:
+    def from_numpy(self, values: np.ndarray[Any, Any], role: str = "v") -> Vector:
         return np.asarray(values, self.dtype)
 
     def probe(self, x: Vector, a: float) -> Scalar:
@@ -82,12 +80,7 @@ class NumpyVectors(Vectors):
         return a * np.sqrt(total.real)
 
 
-class SingleNumpyVectors(NumpyVectors):
-    """The same in single precision."""
-
-    square = staticmethod(vector_kernel("square", single=True))
-    dot = staticmethod(vector_kernel("dot", single=True))
-    scale = staticmethod(vector_kernel("scale", single=True))
-    combine = staticmethod(vector_kernel("combine", single=True))
-    advance_lsqr = staticmethod(vector_kernel("advance_lsqr", single=True))
-    advance_lsmr = staticmethod(vector_kernel("advance_lsmr", single=True))
+@cache
+def numpy_vectors(dtype: DType) -> NumpyVectors:
+    """These hold no state, so one for each dtype serves all solvers."""
+    return NumpyVectors(dtype)

@@ -5,28 +5,27 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 _WIDTH = 1024
 
 
-def irregular(count: int) -> NDArray[np.float64]:
+def irregular(count: int) -> np.ndarray[Any, Any]:
     """Fixed numbers in [−1, 1) without a pattern. Checkpoints depend on them."""
     index = np.arange(1, count + 1) % 1_000_003
     return np.asarray((index * index * 7919 + index * 104_729) % 65_521 / 32_760.5 - 1.0)
 
 
 @cache
-def _pattern(is_complex: bool) -> NDArray[Any]:
-    return irregular(_WIDTH) * (0.8 + 0.6j if is_complex else 1.0)
+def _pattern(is_complex: bool) -> np.ndarray[Any, Any]:
+    return irregular(_WIDTH) * (0.8 + 0.6j) if is_complex else irregular(_WIDTH)
 
 
 def probe(xp: Any, convert: Callable[[Any], Any], x: Any, a: float, is_complex: bool) -> Any:
     """The inner product of ax with a vector of rank-one structure, which is never formed."""
     rows, rest = divmod(x.shape[0], _WIDTH)
-    pattern = convert(a * _pattern(is_complex))
-    total = xp.vecdot(pattern[:rest], x[rows * _WIDTH :]) if rest or not rows else 0.0
-    if rows:
-        sums = xp.vecdot(pattern, xp.reshape(x[: rows * _WIDTH], (rows, _WIDTH)))
-        total = total + xp.sum(convert(1.0 + 0.5 * irregular(rows)) * sums)
-    return total
+    pattern = convert(a * _pattern(is_complex)[: x.shape[0]])
+    if not rows:
+        return xp.vecdot(pattern, x)
+    sums = xp.vecdot(pattern, xp.reshape(x[: rows * _WIDTH], (rows, _WIDTH)))
+    total = xp.sum(convert(1.0 + 0.5 * irregular(rows)) * sums)
+    return total + xp.vecdot(pattern[:rest], x[rows * _WIDTH :]) if rest else total

@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lsqsolve.spaces._array_api import ArrayVectors, library_of
 from lsqsolve.spaces._base import Scalar, Vector
+
+_BLOCK = 1024
 
 
 def _untracked(x: Vector) -> Vector:
@@ -37,7 +38,14 @@ class TorchVectors(ArrayVectors):
 
     def inner(self, x: Vector, y: Vector) -> Scalar:
         x, y = _untracked(x), _untracked(y)
-        return x.vdot(y) if self._sum_type is None else super().inner(x, y)
+        if self._sum_type is None:
+            return x.vdot(y)
+        if len(x) < _BLOCK:
+            return super().inner(x, y)
+        # Widening the vectors would copy them. Short blocks lose nothing in single precision.
+        whole = len(x) - len(x) % _BLOCK
+        left, right = (part[:whole].reshape(-1, 1, _BLOCK) for part in (x.conj(), y))
+        return left.bmm(right.mT).sum(dtype=self._sum_type) + x[whole:].vdot(y[whole:])
 
     def accept(self, value: Any, name: str, size: int | None = None) -> Vector:
         if library_of(value) == "torch":
@@ -47,5 +55,5 @@ class TorchVectors(ArrayVectors):
     def assign(self, y: Vector, value: Any, name: str) -> Vector:
         return super().assign(_untracked(y), value, name)
 
-    def to_numpy(self, x: Vector) -> NDArray[Any]:
+    def to_numpy(self, x: Vector) -> np.ndarray[Any, Any]:
         return np.asarray(x.numpy(force=True))

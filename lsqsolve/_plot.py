@@ -1,0 +1,45 @@
+"""A picture of a solve's convergence."""
+
+from typing import Any
+
+from lsqsolve._extras import require
+
+
+def plot_history(result: Any) -> Any:
+    """Draw the gradient, the residual and the length of x at each iteration (extra ``plot``).
+
+    Parameters
+    ----------
+    result : Result or solver
+        Of a solve with ``history=True``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Save it with ``savefig``. It does not belong to pyplot, so no window opens.
+    """
+    solver = getattr(result, "solver", result)
+    if not solver._options.history:
+        raise ValueError("there is no history to plot: solve with history=True")
+    panels = {"grad_norm": "gradient", "r_norm": "‖b − Ax‖", "x_norm": "‖x‖"}
+    if len({info.multiplier for info in result.history}) > 1:
+        panels["multiplier"] = "multiplier"
+
+    figure = require("matplotlib.figure", "plot", "plot_history").Figure(
+        figsize=(7, 0.8 + 1.8 * len(panels)), layout="constrained"
+    )
+    iterations = [info.iter for info in result.history]
+    for axes, (name, label) in zip(
+        figure.subplots(len(panels), sharex=True), panels.items(), strict=True
+    ):
+        values = [getattr(info, name) for info in result.history]
+        positive = [value for value in values if value > 0.0]
+        axes.plot(iterations, values, marker="." if len(values) < 80 else "", linewidth=1)
+        if positive and (name == "grad_norm" or max(positive) > 100.0 * min(positive)):
+            axes.set_yscale("log", nonpositive="mask")
+        axes.set_ylabel(label)
+        axes.grid(alpha=0.3)
+    axes.set_xlabel("iteration")
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    figure.suptitle(f"{solver._NAME}: {result.status.name} after {result.info.iter} iterations")
+    return figure

@@ -1,0 +1,37 @@
+"""The calls of ``galahad.lstr``."""
+
+from typing import Any
+
+from lsqsolve.compat.galahad._session import Session
+from lsqsolve.solvers._lstr import LSTR
+
+__all__ = ["information", "initialize", "load_options", "solve_problem", "terminate"]
+
+_session = Session(LSTR)
+
+initialize, load_options = _session.initialize, _session.load_options
+information, terminate = _session.information, _session.terminate
+
+
+def solve_problem(
+    status: int, m: int, n: int, radius: float, u: Any, v: Any
+) -> tuple[int, Any, Any, Any]:
+    """Take one step of the solve.
+
+    Parameters
+    ----------
+    status : int
+        1 to begin and 5 to restart, both with b in u. Otherwise the status last returned.
+    m, n : int
+        The shape of A.
+    radius : float
+        The radius of the trust region.
+    u, v : ndarray
+        The vectors last returned, after the work that the status asked for.
+
+    Returns
+    -------
+    tuple
+        ``status, x, u, v``. Go on with these u and v: the ones passed in are never written to.
+    """
+    return _session.solve(status, m, n, {"radius": radius}, u, v)
