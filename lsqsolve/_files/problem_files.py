@@ -1,5 +1,6 @@
 """A and b from files of any supported kind, which is told by content and not by name."""
 
+import csv
 import gzip
 import io
 import zipfile
@@ -24,7 +25,7 @@ def _naming(path: str) -> Iterator[None]:
         yield
     except _DAMAGE as error:
         raise ValueError(f"{path}: it is truncated or corrupted ({error})") from None
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, csv.Error) as error:
         raise ValueError(f"{path}: {error}") from None
 
 

@@ -1,5 +1,6 @@
 """A vector as text: one value a line or all in one row, perhaps under a heading."""
 
+import csv
 import re
 from typing import Any
 
@@ -24,15 +25,13 @@ def _number(word: str) -> complex | None:
 def _words(line: str, in_column: bool) -> list[str]:
     """Split at one kind of separator only, so that a decimal comma cannot pass for one."""
     line = line.strip().rstrip(",;").strip()
-    if ";" in line or "\t" in line:
-        cells = re.split(r"\s*;\s*" if ";" in line else r" *\t *", line)
-    elif "," in line and not in_column:
-        cells = re.split(
-            r"\s*,\s*(?=(?:[^\"]*\"[^\"]*\")*[^\"]*$)" if '"' in line else r"\s*,\s*", line
-        )
+    if ";" in line:
+        cells = line.split(";")
+    elif "," in line and "\t" not in line and not in_column:
+        cells = next(csv.reader([line], skipinitialspace=True))
     else:
-        cells = re.split(" +", line)
-    return [cell.strip("\"'").strip() for cell in cells] if line else []
+        cells = re.split("[ \t]+", line)
+    return [cell.strip().strip("\"'").strip() for cell in cells] if line else []
 
 
 def _is_heading(line: str) -> bool:

@@ -18,6 +18,8 @@ def unit_column_scale(matrix: Any, weights: Vector | None, damp: float, vectors:
         lengths = vectors.from_numpy(np.hypot(lengths, damp), "v")
     else:
         rows = xp.abs(vectors.zeros(matrix.shape[0]) + 1.0 if weights is None else weights) ** 2
+        if str(getattr(matrix, "layout", "")).startswith("torch.sparse"):
+            matrix = matrix.to_sparse_coo()  # the one layout that can be squared
         sizes = abs(matrix) if vectors.is_complex else matrix
         squares = sizes.multiply(sizes) if hasattr(sizes, "multiply") else sizes * sizes
         rows = vectors.accept(rows, "weights")

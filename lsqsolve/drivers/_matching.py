@@ -10,6 +10,23 @@ from lsqsolve.solvers._solver import Solver
 from lsqsolve.spaces._mpi import together
 
 
+def adopt_if_new(solver: Solver, problem: Problem) -> None:
+    """Let a solver that has not been stepped begin with the problem's weights and scaling."""
+    frame, vectors = solver._frame, problem.vectors
+    if solver._phase is not Phase.START or frame.weights or frame.scaling:
+        return
+    if problem.scaling and (getattr(solver._options, "damp", 0.0) or solver._iterate.x_norm):
+        raise ValueError(
+            "precond with damp or x0 changes the solver: call lsqr() or lsmr() instead"
+        )
+    if problem.weights or problem.scaling:
+        if not vectors.same_fingerprint(
+            vectors.fingerprint(problem.b), (solver._b_norm, solver._b_probe)
+        ):
+            raise ValueError("the solver must be made with the weighted right-hand side, Wb")
+        solver._frame = problem.frame()
+
+
 def check_same_problem(solver: Solver, problem: Problem, error: type[ValueError]) -> None:
     """Raise `error`, saying what to pass, unless this is the solver's problem."""
     frame, vectors = solver._frame, problem.vectors

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from lsqsolve._warn import warn
 from lsqsolve.drivers._inputs import Inputs
 from lsqsolve.drivers._loop import Path, Watch, drive
-from lsqsolve.drivers._matching import check_same_problem
+from lsqsolve.drivers._matching import adopt_if_new, check_same_problem
 from lsqsolve.drivers._problem import Problem
 from lsqsolve.drivers._result import Result, result_of
 from lsqsolve.protocol import ConvergenceWarning, Reason, Status
@@ -43,7 +43,7 @@ def run(
     b : array
         The right-hand side that the solve began with.
     weights, precond, inverse_scale : optional
-        Those that a one-call function began the solve with.
+        Those that the solve began with. A new solver must have been made with Wb.
     callback, progress, checkpoint, checkpoint_every : optional
         As for `lsqr`, except that the checkpoint is only written, never read.
 
@@ -74,6 +74,7 @@ def run(
         watch = Watch(callback, progress, checkpoint, checkpoint_every)
         inputs = Inputs.of(A, b, None, weights, scaling, name, solver._space)
         problem = inputs.problem(solver._vectors, solver._frame.damp)
+    adopt_if_new(solver, problem)
     check_same_problem(solver, problem, ValueError)
     return complete(solver, problem, watch)
 

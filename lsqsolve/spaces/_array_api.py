@@ -90,6 +90,7 @@ class ArrayVectors(Vectors):
         y -= (a if isinstance(a, float | complex) else self.xp.astype(a, self._type)) * x
         return y
 
+    @np.errstate(all="ignore")  # NumPy may lie beneath, and the solver deals with overflow
     def inner(self, x: Vector, y: Vector) -> Scalar:
         xp = self.xp
         if self._sum_type is None:

@@ -73,6 +73,7 @@ class CustomVectors(Vectors):
             return self.scale(self.copy(x), a)
         return self._space.axpy(a, x, y if b == 1.0 else self.scale(y, b))
 
+    @np.errstate(all="ignore")  # NumPy may lie beneath, and the solver deals with overflow
     def inner(self, x: Vector, y: Vector) -> Scalar:
         value = complex(self._space.inner(x, y))
         return value if self.is_complex else value.real

@@ -7,7 +7,7 @@ import numpy as np
 from lsqsolve.spaces._array_api import ArrayVectors, library_of
 from lsqsolve.spaces._base import Scalar, Vector
 
-_BLOCK = 1024
+_BLOCK = 256
 
 
 def _untracked(x: Vector) -> Vector:
@@ -40,12 +40,10 @@ class TorchVectors(ArrayVectors):
         x, y = _untracked(x), _untracked(y)
         if self._sum_type is None:
             return x.vdot(y)
-        if len(x) < _BLOCK:
-            return super().inner(x, y)
-        # Widening the vectors would copy them. Short blocks lose nothing in single precision.
-        whole = len(x) - len(x) % _BLOCK
-        left, right = (part[:whole].reshape(-1, 1, _BLOCK) for part in (x.conj(), y))
-        return left.bmm(right.mT).sum(dtype=self._sum_type) + x[whole:].vdot(y[whole:])
+        # Widening every term would be slow. Only the sums of short blocks need it.
+        terms, whole = x.conj() * y, len(x) - len(x) % _BLOCK
+        blocks = terms[:whole].view(-1, _BLOCK).sum(1)
+        return self.xp.concat([blocks, terms[whole:]]).sum(dtype=self._sum_type)
 
     def accept(self, value: Any, name: str, size: int | None = None) -> Vector:
         if library_of(value) == "torch":

@@ -1,0 +1,1 @@
+"""lsqsolve beside its peers. Run ``python -m benchmarks --help`` in the checkout."""

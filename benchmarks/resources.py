@@ -1,0 +1,132 @@
+"""Memory, its bandwidth, growth with n, the fallback, MPI and the import."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks import problems
+from benchmarks.harness import Row, Size, Timed, compare, duration, race, require_close
+from benchmarks.least_squares import METHODS, outside_products, step_loop
+from benchmarks.problems import Stacked, ours, scipys
+
+# Doubles moved in an iteration, per unknown, for m = 2n: u is read (2); v is scaled (2) and read
+# (1); then x, w and v are read and written (6), and for LSMR h as well (2).
+_TRAFFIC = {"lsqr": 11, "lsmr": 13}
+
+
+def _peak_bytes(solve: Callable[[], Any]) -> int:
+    tracemalloc.start()
+    solve()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def bandwidth(size: Size) -> Iterator[Row]:
+    """The vector work beside NumPy's in-place scaling of a long array, on all cores."""
+    operator, iterations, cores = Stacked(size(10**7, 10**5)), size(30, 3), os.cpu_count() or 1
+    pieces = np.array_split(np.ones(6 * operator.n), cores)
+    with ThreadPoolExecutor(cores) as pool:
+        contenders: dict[str, Callable[[], Any]] = {
+            "stream": lambda: list(pool.map(lambda x: np.multiply(x, -1.0, out=x), pieces))
+        }
+        for method in METHODS:
+            for k in (iterations, 2 * iterations):  # the difference leaves out the setting up
+                contenders[f"{method} {k}"] = outside_products(
+                    operator, step_loop(method, operator, k)
+                )
+        times, _ = race(contenders, size(3, 1))
+    stream = 2 * 8 * 6 * operator.n / times["stream"]
+    for method in METHODS:
+        seconds = times[f"{method} {2 * iterations}"] - times[f"{method} {iterations}"]
+        reached = _TRAFFIC[method] * 8 * operator.n * iterations / seconds
+        detail = f"{reached / 1e9:.0f} GB/s, {reached / stream:.0%} of {stream / 1e9:.0f} GB/s"
+        yield Row(f"{method.upper()}, bandwidth of the vector work, n = {operator.n:,}", detail)
+
+
+def memory(size: Size) -> Iterator[Row]:
+    """Peak allocation beside SciPy's, and the growth of time and memory with n."""
+    A, b = problems.gradient(size(1000, 60))
+    for method in METHODS:
+        mine, theirs = (_peak_bytes(solve(method, A, b, 5)) for solve in (ours, scipys))
+        detail = f"{mine / 1e6:.0f} MB against {theirs / 1e6:.0f} MB"
+        yield Row(f"{method}, peak memory, CSR gradient", detail, f"SciPy {method}", theirs / mine)
+    for n in (size(10**6, 10**4), size(3 * 10**6, 3 * 10**4), size(10**7, 10**5)):
+        operator, iterations = Stacked(n), size(50, 3)
+        solve = step_loop("lsqr", operator, iterations)
+        times, _ = race({"ours": outside_products(operator, solve)}, size(3, 1))
+        mine, theirs = _peak_bytes(solve), _peak_bytes(scipys("lsqr", operator, operator.b, 3))
+        detail = (
+            f"{times['ours'] / iterations / n * 1e9:.2f} ns an iteration outside the products; "
+            f"{mine / n:.0f} bytes against {theirs / n:.0f}"
+        )
+        yield Row(f"LSQR step loop, per unknown, n = {n:,}", detail, "SciPy lsqr", theirs / mine)
+
+
+def _output(command: list[str], **environment: str) -> str:
+    done = subprocess.run(
+        command, env=os.environ | environment, capture_output=True, text=True, timeout=1800
+    )
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr}")
+    return done.stdout
+
+
+def fallback(size: Size) -> Iterator[Row]:
+    """The NumPy twins, on the cases above."""
+    command = [sys.executable, "-m", "benchmarks", "--json", "overhead", "stored", "small"]
+    for row in json.loads(_output(command + ["--quick"] * size.quick, LSQSOLVE_PURE="1")):
+        if row["against"].startswith("SciPy"):
+            yield Row(f"no kernels: {row['case']}", row["detail"], row["against"], row["ratio"], 1)
+
+
+def mpi(size: Size) -> Iterator[Row]:
+    """Two ranks against one, with one thread on each."""
+    launcher = shutil.which(
+        "mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    )
+    if launcher is None or find_spec("mpi4py") is None:
+        yield Row("MPI", "not run: mpi4py or mpiexec is missing")
+        return
+    m = size(10**6, 10**4)
+
+    def on(ranks: int) -> Timed:
+        command = [launcher, "-n", str(ranks), sys.executable, "-m", "benchmarks.mpi_rank", str(m)]
+        return Timed(*json.loads(_output(command, OMP_NUM_THREADS="1")))
+
+    times, x = race({"two": partial(on, 2), "one": partial(on, 1)}, size(3, 1))
+    require_close(x["two"], x["one"], 1e-8, "MPI")
+    yield compare(
+        f"lsqr on 2 MPI ranks, random CSR {m:,} × {m // 10:,}", "1 rank", times["two"], times["one"]
+    )
+
+
+def importing(size: Size) -> Iterator[Row]:
+    """The time that `import lsqsolve` adds to numpy and attrs, with bytecode cached."""
+    script = (
+        "import numpy, attrs, time; start = time.perf_counter(); "
+        "import lsqsolve; print(time.perf_counter() - start)"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        settings = {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        times, _ = race(
+            {
+                "import": lambda: Timed(
+                    float(_output([sys.executable, "-c", script], **settings)), None
+                )
+            },
+            size(15, 1),
+        )
+    yield Row("import lsqsolve, after numpy and attrs", duration(times["import"]))

@@ -1,0 +1,230 @@
+"""Copying, saving and loading."""
+
+import copy
+import errno
+import io
+import json
+import os
+import pickle
+import subprocess
+import sys
+import time
+import tracemalloc
+import zipfile
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from problems import assert_close, drive, each_solver, galahad, make, serve
+
+from lsqsolve import LSMR, LSQR, LSRT, LSTR, CheckpointError, Status, load, run
+
+A, b = galahad(8)
+
+CASES = [
+    (LSQR, {"wantse": True, "history": True, "itn_test": 3}),
+    (LSQR, {"x0": np.full(8, 0.1), "damp": 0.5, "dtype": "float32"}),
+    (LSMR, {"local_size": 3, "dtype": "complex128"}),
+    (LSTR, {}),
+    (LSTR, {"extra_vectors": 3, "local_size": 2, "fraction_opt": 0.99}),
+    (LSRT, {}),
+    (LSRT, {"extra_vectors": 20, "p": 2.5}),
+]
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "solve.checkpoint"
+
+
+@pytest.fixture
+def saved(path):
+    solver = LSTR(b, 8, radius=1, extra_vectors=2)
+    for _ in range(9):
+        solver.step()
+        serve(solver, A, b)
+    solver.save(path)
+    return solver
+
+
+@pytest.mark.parametrize(("kind", "options"), CASES)
+@pytest.mark.parametrize("how", ["file", "pickle", "deepcopy", "copy"])
+def test_every_single_step(kind, options, how, path):
+    def through(solver):
+        if how == "file":
+            solver.save(path)
+            return load(path)
+        duplicate = (
+            pickle.loads(pickle.dumps(solver)) if how == "pickle" else getattr(copy, how)(solver)
+        )
+        for vector in (solver.u, solver.v, solver.x):
+            vector[:] = np.nan
+        return duplicate
+
+    def solve_twice(through):
+        solver, ends = through(make(kind, b, 8, **options)), []
+        for _ in range(2):
+            while solver.step():
+                solver = through(solver)
+                serve(solver, A, b)
+                solver = through(solver)
+            solver = through(solver)
+            se = getattr(solver, "se", None)
+            ends.append(
+                (solver.x.tobytes(), solver.info, solver.history, se is None or se.tobytes())
+            )
+            if kind in (LSQR, LSMR):
+                solver.resume(atol=0)
+            else:
+                solver.restart(0.3)
+            solver = through(solver)
+        return ends
+
+    assert solve_twice(through) == solve_twice(lambda solver: solver)
+
+
+@each_solver
+@pytest.mark.parametrize("pure", ["0", "1"])
+def test_another_process_with_or_without_kernels(kind, pure, path):
+    solver = make(kind, b, 8)
+    for _ in range(11):
+        solver.step()
+        serve(solver, A, b)
+    solver.save(path)
+    script = (
+        "import sys, numpy as np, lsqsolve; A = np.vstack([np.eye(8), np.diag(np.arange(1.0, 9))]); "
+        "sys.stdout.buffer.write(lsqsolve.run(lsqsolve.load(sys.argv[1]), A, np.ones(16)).x)"
+    )
+    environment = os.environ | {"LSQSOLVE_PURE": pure}
+    x = np.frombuffer(
+        subprocess.check_output([sys.executable, "-c", script, path], env=environment)
+    )
+    same_kernels = pure == (os.environ.get("LSQSOLVE_PURE") or "0")
+    assert_close(x, run(solver, A, b).x, 0 if same_kernels else 1e-9)
+
+
+def test_time_spent_counts_and_time_on_disk_does_not(path):
+    def status_after(spent, on_disk):
+        solver = LSQR(b, 8, time_limit=0.5)
+        solver.step()
+        time.sleep(spent)
+        solver.save(path)
+        time.sleep(on_disk)
+        solver = load(path)
+        serve(solver, A, b)
+        drive(solver, A, b)
+        return solver.status
+
+    assert (status_after(0.51, 0), status_after(0, 0.51)) == (Status.TIME_LIMIT, Status.CONVERGED)
+
+
+def test_the_log_goes_on(path):
+    with open(os.devnull, "w") as stream:
+        solver = LSQR(b, 8, print_level=1, out=stream)
+        solver.save(path)
+        assert pickle.loads(pickle.dumps(solver)).status is Status.START
+    out = io.StringIO()
+    drive(load(path, out=out), A, b)
+    assert "CONVERGED" in out.getvalue()
+
+
+def test_numpy_can_read_the_file(saved, path):
+    with np.load(path, allow_pickle=False) as file:
+        header = json.loads(file["header"].item())
+        assert (header["format"], header["version"], header["solver"]) == (
+            "lsqsolve-checkpoint",
+            1,
+            "LSTR",
+        )
+        assert_array_equal(file["iterate.x"], saved.x)
+
+
+@pytest.mark.parametrize("failing", ["os.fsync", "os.replace", "numpy.ascontiguousarray"])
+def test_a_failed_write_leaves_the_last_checkpoint(saved, path, monkeypatch, failing):
+    def full_disk(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    before = path.read_bytes()
+    saved.step()
+    with monkeypatch.context() as patch:
+        patch.setattr(failing, full_disk)
+        with pytest.raises(OSError, match="No space"):
+            saved.save(path)
+    assert (list(path.parent.iterdir()), path.read_bytes()) == ([path], before)
+
+
+def test_any_truncation_or_flipped_bit_is_noticed_or_harmless(saved, path):
+    whole, expected = path.read_bytes(), run(copy.copy(saved), A, b).x
+    for place in range(0, len(whole), 37):
+        path.write_bytes(whole[:place])
+        with pytest.raises(CheckpointError, match="truncated"):
+            load(path)
+    for place in range(0, len(whole), 7):
+        path.write_bytes(
+            whole[:place] + bytes([whole[place] ^ 1 << place % 8]) + whole[place + 1 :]
+        )
+        try:
+            solver = load(path)
+        except CheckpointError:
+            continue
+        assert_array_equal(run(solver, A, b).x, expected)
+
+
+def rewrite(path, edit):
+    with np.load(path) as file:
+        arrays = dict(file)
+    header = json.loads(arrays["header"].item())
+    edit(header, arrays)
+    with open(path, "wb") as file:
+        np.savez(file, **arrays | {"header": np.array(json.dumps(header).encode())})
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda h, a: h.update(version=2), "version 2, newer"),
+        (lambda h, a: h.update(format="other"), "not an lsqsolve checkpoint"),
+        (lambda h, a: h.update(solver="os.system"), "no valid solver"),
+        (lambda h, a: h["place"].update(library="this"), "pass like="),
+        (lambda h, a: h["state"].pop("products"), "corrupted"),
+        (lambda h, a: h["state"].update(k="3"), "corrupted at state.k"),
+        (lambda h, a: h["state"].update(phase="LOST"), "corrupted at state.phase"),
+        (lambda h, a: h["state"]["options"].update(radius=-1.0), "radius must be"),
+        (lambda h, a: a.pop("iterate.w"), "iterate.w is missing"),
+        (lambda h, a: a.update({"iterate.w": np.ones(3)}), "iterate.w is float64 of shape"),
+        (lambda h, a: a.update({"iterate.w": np.array([{}] * 8)}), "pickled objects"),
+    ],
+)
+def test_edited_files(saved, path, edit, message):
+    rewrite(path, edit)
+    with pytest.raises(CheckpointError, match=message):
+        load(path)
+
+
+def test_foreign_files(saved, path):
+    def write_npz(file):
+        np.savez(file, x=np.ones(3))
+
+    for write in (write_npz, lambda file: np.save(file, b), lambda file: pickle.dump(saved, file)):
+        with open(path, "wb") as file:
+            write(file)
+        with pytest.raises(CheckpointError, match="not an lsqsolve checkpoint"):
+            load(path)
+
+
+def test_a_huge_claim_allocates_nothing(saved, path):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    members["process.u.npy"] = members["process.u.npy"].replace(
+        b"(16,), }        ", b"(1600000000,), }"
+    )
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+    tracemalloc.start()
+    try:
+        with pytest.raises(CheckpointError, match="cannot have the shape"):
+            load(path)
+        assert tracemalloc.get_traced_memory()[1] < 10**7
+    finally:
+        tracemalloc.stop()
