@@ -33,6 +33,7 @@ def main() -> None:
         parser.error(f"no such group: {', '.join(unknown)}")
 
     warnings.simplefilter("ignore", lsqsolve.ConvergenceWarning)  # iteration counts are fixed
+    warnings.filterwarnings("ignore", module="scipy")  # its lsmr overflows in single precision
     if not arguments.json:
         lsqsolve.show_config()
         print(f"\n{report.HEADING}")

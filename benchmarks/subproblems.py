@@ -82,10 +82,8 @@ def galahad(size: Size) -> Iterator[Row]:
 def growth(size: Size) -> Iterator[Row]:
     """LSTR's time as the iteration count grows, at a fixed n."""
     example = Example(size(5000, 500))
-    counts = [example.n * tenths // 10 for tenths in (4, 8, 12, 15)]
-    contenders = {
-        str(k): partial(example.by_us, LSTR, radius=0.01, itmin=k, itmax=k) for k in counts
-    }
+    counts = [example.n * tenths // 10 for tenths in (7, 10, 14)]  # on the boundary, unconverged
+    contenders = {str(k): partial(example.by_us, LSTR, radius=1.0, itmax=k) for k in counts}
     times, _ = race(contenders, size(5, 1))
     detail = ", ".join(f"{duration(times[str(k)] / k)} at k = {k}" for k in counts)
     yield Row(f"LSTR, time per iteration, n = {example.n}", detail)

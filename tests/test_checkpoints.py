@@ -92,7 +92,8 @@ def test_another_process_with_or_without_kernels(kind, pure, path):
         serve(solver, A, b)
     solver.save(path)
     script = (
-        "import sys, numpy as np, lsqsolve; A = np.vstack([np.eye(8), np.diag(np.arange(1.0, 9))]); "
+        "import sys, numpy as np, lsqsolve; "
+        "A = np.vstack([np.eye(8), np.diag(np.arange(1.0, 9))]); "
         "sys.stdout.buffer.write(lsqsolve.run(lsqsolve.load(sys.argv[1]), A, np.ones(16)).x)"
     )
     environment = os.environ | {"LSQSOLVE_PURE": pure}

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 from problems import Oracle, assert_close, galahad, gradient_norm
-from pytest import approx
 
-from lsqsolve import ProtocolError, lsrt, lstr
+from lsqsolve import ProtocolError
 from lsqsolve.compat.galahad import lsrt, lstr
 
 A, b = galahad()
@@ -45,14 +44,14 @@ def test_beside_galahad(package, parameters, options):
         module.load_options(defaults | options)
         outcomes.append((defaults, *solve(module, 1, parameters)[1:]))
         if package is lstr and parameters == (1.0,) and not options:
-            assert solve(module, 5, (0.1,))[1]["r_norm"] == approx(8.378549288)
+            assert solve(module, 5, (0.1,))[1]["r_norm"] == pytest.approx(8.378549288)
         module.terminate()
     (defaults, inform, statuses), (their_defaults, their_inform, their_statuses) = outcomes
     assert defaults == their_defaults
     assert {k: type(v) for k, v in inform.items()} == {k: type(v) for k, v in their_inform.items()}
     assert (statuses[:50], statuses[-1]) == (their_statuses[:50], their_statuses[-1])
-    assert inform["iter"] == approx(their_inform["iter"], abs=2)
-    assert inform["r_norm"] == approx(their_inform["r_norm"], rel=1e-8)
+    assert inform["iter"] == pytest.approx(their_inform["iter"], abs=2)
+    assert inform["r_norm"] == pytest.approx(their_inform["r_norm"], rel=1e-8)
 
 
 @each_package
@@ -61,7 +60,9 @@ def test_x_and_multiplier_are_right_and_b_is_safe(package, parameters, problem):
     x, inform, _ = solve(package, 1, parameters, lambda: b)
     assert (b == 1).all()
     assert_close(x, Oracle(A, b).solve(**problem), 1e-7)
-    assert gradient_norm(A, b, x, inform["multiplier"]) == approx(inform["Atr_norm"], rel=1e-3)
+    assert gradient_norm(A, b, x, inform["multiplier"]) == pytest.approx(
+        inform["Atr_norm"], rel=1e-3
+    )
     assert 0 <= inform["biter_min"] <= inform["biter_mean"] <= inform["biter_max"] > 0
     for factor in (0.1, 1.2):
         again, inform, _ = solve(package, 5, (*parameters[:-1], factor))

@@ -26,7 +26,6 @@ from problems import (
     solved,
     tight,
 )
-from pytest import approx
 from scipy.sparse.linalg import aslinearoperator
 
 from lsqsolve import LSMR, ConvergenceWarning, Operator, Status, lsqr, lstr, run
@@ -293,7 +292,7 @@ def test_restart_with_weights_and_scaling():
     assert_allclose(
         run(first.solver, A, b, **factors).x, lstr(A, b, radius=0.5, **factors).x, atol=1e-8
     )
-    assert first.info.x_norm == approx(3)
+    assert first.info.x_norm == pytest.approx(3)
 
 
 def test_import_needs_only_numpy_and_attrs():
@@ -301,7 +300,8 @@ def test_import_needs_only_numpy_and_attrs():
         "import sys; before = set(sys.modules); import lsqsolve.cli, lsqsolve.spaces; "
         "import lsqsolve.compat.scipy, lsqsolve.compat.galahad, lsqsolve.compat.nag; "
         "assert lsqsolve.cli.main(['demo']) == 0; "
-        "print(*{name.partition('.')[0] for name in set(sys.modules) - before} - sys.stdlib_module_names)"
+        "print(*{name.partition('.')[0] for name in set(sys.modules) - before}"
+        " - sys.stdlib_module_names)"
     )
     found = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()[-1]
     assert {name for name in found.split() if name[0] != "_"} <= {
@@ -311,3 +311,14 @@ def test_import_needs_only_numpy_and_attrs():
         "attrs",
         "cython_runtime",
     }
+
+
+def test_large_complex_dense_matrix_in_blocks():
+    A, b = random_problem(70_000, 62, complex)
+    result, solver = lsqr(A, b, atol=1e-13), LSQR(b, 62, atol=1e-13)
+    assert (
+        check_solution(Operator(A.shape, A.dot, A.conj().T.dot), b, result.x).relative_grad < 1e-10
+    )
+    run(solver, A, b, callback=lambda solver: solver.stop())
+    solver.resume()
+    assert_array_equal(run(solver, A, b).x, result.x)

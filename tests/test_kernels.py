@@ -24,6 +24,7 @@ KERNELS = {
     "combine": (2, (0.3, -2.1)),
     "advance_lsqr": (3, (0.3, -0.6, 1.4, -0.2, 0.25)),
     "advance_lsmr": (4, (0.9, 0.3, -0.6, 1.4, -0.2, 0.25)),
+    "advance_pair": (5, (0.9, 0.3, -0.6, 0.7, 1.4, -0.2)),
 }
 
 
@@ -37,13 +38,12 @@ def test_vector_loops(name, dtype, n):
     found = getattr(native, name + ("_f32" if dtype in "fF" else "_f64"))(*mine, *scalars)
     expected = getattr(_twins, name)(*twins, *scalars)
     assert_allclose(mine, twins, rtol=0, atol=40 * eps)
-    if isinstance(found, np.ndarray):
-        assert found is mine[0]
-        return
-    if isinstance(found, tuple):
-        assert all(x is y for x, y in zip(found[:-1], mine, strict=True))
-        found, expected = found[-1], expected[-1]
-    assert_allclose(found, expected, rtol=0, atol=100 * eps * n)
+    found, expected = (r if isinstance(r, tuple) else (r,) for r in (found, expected))
+    for place, (value, twin) in enumerate(zip(found, expected, strict=True)):
+        if isinstance(twin, np.ndarray):
+            assert value is mine[place]
+        else:
+            assert_allclose(value, twin, rtol=0, atol=100 * eps * n)
 
 
 @pytest.mark.parametrize("square", [native.square_f32, _twins.square])

@@ -22,7 +22,6 @@ from problems import (
     solved,
     tight,
 )
-from pytest import approx
 
 from lsqsolve import LSMR, LSRT, LSTR, Operator, Reason, Status, lsmr, lsqr, lsrt, lstr, run
 
@@ -31,13 +30,13 @@ A, b = galahad()
 
 def test_galahad_lstr():
     info = solved(LSTR, A, b).info
-    assert (info.r_norm, info.multiplier) == approx((6.542487833, 1.384490578), abs=1e-9)
+    assert (info.r_norm, info.multiplier) == pytest.approx((6.542487833, 1.384490578), abs=1e-9)
 
 
 def test_galahad_lstr_fraction():
     solver = solved(LSTR, A, b, fraction_opt=0.99)
-    assert (solver.info.iter, solver.info.iter_pass2) == (approx(59, abs=2), 28)
-    assert (norm(solver.x), norm(A @ solver.x - b)) == approx((1, 6.57514081), abs=1e-8)
+    assert (solver.info.iter, solver.info.iter_pass2) == (pytest.approx(59, abs=2), 28)
+    assert (norm(solver.x), norm(A @ solver.x - b)) == pytest.approx((1, 6.57514081), abs=1e-8)
     assert solver.info.reason is Reason.FRACTION_OF_OPTIMUM
     assert_described(solver.info, A, b, solver.x)
 
@@ -45,14 +44,14 @@ def test_galahad_lstr_fraction():
 def test_galahad_steihaug_toint():
     solver = solved(LSTR, A, b, steihaug_toint=True)
     assert (solver.status, solver.info.iter, solver.info.iter_pass2) == (-30, 27, 0)
-    assert (norm(solver.x), norm(A @ solver.x - b)) == approx((1, 6.583580982), abs=1e-9)
+    assert (norm(solver.x), norm(A @ solver.x - b)) == pytest.approx((1, 6.583580982), abs=1e-9)
     assert_described(solver.info, A, b, solver.x)
 
 
 def test_galahad_restarts():
     solver = solved(LSTR, A, b)
     solver.restart(radius=0.1)
-    assert norm(A @ run(solver, A, b).x - b) == approx(8.378549288, abs=1e-9)
+    assert norm(A @ run(solver, A, b).x - b) == pytest.approx(8.378549288, abs=1e-9)
     solver = solved(LSTR, A, b, radius=0.1)
     solver.restart(radius=1)
     assert_close(run(solver, A, b).x, solved(LSTR, A, b).x, 1e-7)
@@ -60,15 +59,15 @@ def test_galahad_restarts():
 
 def test_galahad_lsrt():
     info = solved(LSRT, A, b).info
-    assert info.obj == approx(21.72463829, abs=1e-8)
-    assert (info.multiplier, info.x_norm) == approx((1.056546360,) * 2, abs=1e-9)
+    assert info.obj == pytest.approx(21.72463829, abs=1e-8)
+    assert (info.multiplier, info.x_norm) == pytest.approx((1.056546360,) * 2, abs=1e-9)
 
 
 def test_galahad_lsrt_fraction():
     solver = solved(LSRT, A, b, fraction_opt=0.99)
-    assert (solver.info.iter, solver.info.iter_pass2) == (approx(59, abs=2), 26)
+    assert (solver.info.iter, solver.info.iter_pass2) == (pytest.approx(59, abs=2), 26)
     found = solver.info.obj, norm(solver.x), norm(A @ solver.x - b)
-    assert found == approx((21.9903278, 0.904718377, 6.59446524), rel=2e-9)
+    assert found == pytest.approx((21.9903278, 0.904718377, 6.59446524), rel=2e-9)
 
 
 def test_spral():
@@ -83,7 +82,7 @@ def test_nag(kind):
     A, b, x = nag_problem()
     solver = solved(kind, A, b)
     assert_allclose(solver.x, x, atol=1e-7)
-    assert solver.info.r_norm == approx(0.011547005, abs=1e-9)
+    assert solver.info.r_norm == pytest.approx(0.011547005, abs=1e-9)
 
 
 @each_solver
@@ -106,7 +105,7 @@ def test_guess_needs_no_iteration(kind, b, x):
 @each_damped
 def test_guess_with_damping(kind):
     result = one_call(kind, [[1]], [2], damp=1, x0=[4])
-    assert (*result.x, result.info.r_norm, result.info.rbar_norm) == approx((1, 1, 2**0.5))
+    assert (*result.x, result.info.r_norm, result.info.rbar_norm) == pytest.approx((1, 1, 2**0.5))
 
 
 @each_damped
@@ -134,7 +133,7 @@ def test_units(kind, s):
         one_call(kind, t * diag(1, 2), [t, 2 * t], **unconstrained(kind)) for t in (1, s)
     )
     assert_allclose(scaled.x, [1, 1])
-    assert (scaled.status, scaled.info.a_cond) == (plain.status, approx(plain.info.a_cond))
+    assert (scaled.status, scaled.info.a_cond) == (plain.status, pytest.approx(plain.info.a_cond))
 
 
 @each_solver
@@ -144,7 +143,7 @@ def test_range(kind, s, dtype):
     result = one_call(kind, A, b, **unconstrained(kind, s))
     assert result.x.dtype == dtype
     assert_allclose(result.x, [s, s], rtol=20 * np.finfo(dtype).eps)
-    assert result.info.x_norm / s == approx(2**0.5)
+    assert result.info.x_norm / s == pytest.approx(2**0.5)
 
 
 @each_solver
@@ -155,7 +154,7 @@ def test_scaling_changes_nothing(kind, a, s):
     scaled = solved(kind, a * A, s * b, **options)
     assert scaled.info.reason is plain.info.reason
     assert_close(scaled.x * (a / s), plain.x, 1e-6)
-    assert scaled.info.r_norm / s == approx(plain.info.r_norm)
+    assert scaled.info.r_norm / s == pytest.approx(plain.info.r_norm)
 
 
 @each_solver
@@ -203,8 +202,8 @@ def test_uneven_columns(kind):
 
 
 def test_two_conventions():
-    assert (*lsqr([[1]], [5], damp=2).x, *lsmr([[1]], [5], damp=2).x) == approx((1, 1))
-    assert lsrt([[1]], [5], p=2, sigma=2).x == approx([5 / 3])
+    assert (*lsqr([[1]], [5], damp=2).x, *lsmr([[1]], [5], damp=2).x) == pytest.approx((1, 1))
+    assert lsrt([[1]], [5], p=2, sigma=2).x == pytest.approx([5 / 3])
 
 
 @each_solver
@@ -232,7 +231,7 @@ def test_reused_buffer(kind):
 @each_two_pass
 def test_multiplier(kind):
     result = one_call(kind, diag(1, 2), [1.2, 2])
-    assert (*result.x, result.info.multiplier) == approx((0.6, 0.8, 1), rel=1e-12)
+    assert (*result.x, result.info.multiplier) == pytest.approx((0.6, 0.8, 1), rel=1e-12)
 
 
 def test_scaled_radius():
@@ -243,7 +242,7 @@ def test_scaled_radius():
 def test_nearly_singular():
     result = lstr(diag(1, 1e-6), [1, 1], radius=2)
     assert_allclose(result.x, [0.9999994, 1.7320511], atol=1e-7)
-    assert result.info.multiplier == approx(5.7735e-7, rel=1e-5)
+    assert result.info.multiplier == pytest.approx(5.7735e-7, rel=1e-5)
     solver = solved(LSTR, diag(1, 1e-6), np.ones(2), radius=2, bitmax=1)
     assert norm(solver.x) <= 2 * (1 + 1e-15)
     assert_described(solver.info, diag(1, 1e-6), np.ones(2), solver.x)

@@ -21,7 +21,6 @@ from problems import (
     serve,
     solved,
 )
-from pytest import approx
 
 from lsqsolve import (
     LSMR,
@@ -244,6 +243,8 @@ def test_check_solution():
         norm(A @ x - b),
         gradient_norm(A, b, x, 4),
     )
-    assert (found.r_norm, found.x_norm, found.grad_norm) == approx((r_norm, norm(x), grad_norm))
-    assert found.rbar_norm == approx(np.hypot(r_norm, 2 * norm(x)))
-    assert found.relative_grad == approx(grad_norm / norm(A.T @ b))
+    assert (found.r_norm, found.x_norm, found.grad_norm) == pytest.approx(
+        (r_norm, norm(x), grad_norm)
+    )
+    assert found.rbar_norm == pytest.approx(np.hypot(r_norm, 2 * norm(x)))
+    assert found.relative_grad == pytest.approx(grad_norm / norm(A.T @ b))

@@ -26,7 +26,6 @@ from problems import (
     solved,
     tight,
 )
-from pytest import approx
 
 from lsqsolve import LSMR, LSQR, LSRT, LSTR, Action, ConvergenceTest, Reason, Status, run
 from lsqsolve.krylov import _projection
@@ -120,8 +119,8 @@ def test_norm_and_condition_estimates(kind):
     A, b = random_problem()
     info = solved(kind, A, b, local_size=12, itmin=12).info
     stacked = np.vstack([A, info.multiplier**0.5 * np.eye(12)])
-    assert info.a_norm == approx(norm(stacked))
-    assert info.a_cond == approx(norm(stacked) * norm(np.linalg.pinv(stacked)))
+    assert info.a_norm == pytest.approx(norm(stacked))
+    assert info.a_cond == pytest.approx(norm(stacked) * norm(np.linalg.pinv(stacked)))
 
 
 @pytest.mark.parametrize(
@@ -207,7 +206,7 @@ def test_fraction_opt_takes_the_first_space_that_suffices(kind, fraction):
 def test_itmax_on_boundary(allowed):
     solver = solved(LSTR, A, b, itmax_on_boundary=allowed)
     assert (solver.info.reason, solver.info.iter) == (Reason.BOUNDARY_LIMIT, 27 + allowed)
-    assert norm(solver.x) == approx(1, rel=1e-14)
+    assert norm(solver.x) == pytest.approx(1, rel=1e-14)
     solver.resume(itmax_on_boundary=allowed + 3)
     drive(solver, A, b)
     assert solver.info.iter == 30 + allowed

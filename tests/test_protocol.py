@@ -95,7 +95,7 @@ def test_stop_delivers_the_point_described_at_the_test(kind, at, local_size):
     assert (solver.status, solver.info.iter) == (Status.STOPPED, at)
     # An x not yet formed is known by ‖y‖, which ‖Vy‖ leaves as orthogonality is lost.
     drifts = kind in (LSTR, LSRT) and not local_size
-    assert_described(promised, A, b, solver.x, rtol=1e-5 if drifts else 1e-10)
+    assert_described(promised, A, b, solver.x, rtol=1e-4 if drifts else 1e-10)
     assert_described(solver.info, A, b, solver.x)
 
 

@@ -13,10 +13,12 @@ from problems import (
     each_damped,
     each_two_pass,
     galahad,
+    make,
+    serve,
     solved,
 )
 
-from lsqsolve import LSQR, LSRT, LSTR, ProtocolError, Reason, Status, run
+from lsqsolve import LSQR, LSRT, LSTR, Action, ProtocolError, Reason, Status, run
 
 A, b = galahad()
 ORACLE = Oracle(A, b)
@@ -146,3 +148,25 @@ def test_without_extension(kind, first, then, stored):
     assert_close(run(solver, A, b).x, ORACLE.solve(**then), 1e-6)
     solver.restart(**first | {"radius": 0.01} if kind is LSTR else first, extend=False)
     assert run(solver, A, b).status is Status.CONVERGED
+
+
+@each_two_pass
+def test_a_multiplier_that_does_not_fit_the_second_pass_is_found_again(kind):
+    solver, matrix, resets = make(kind, b, 50), A, 0
+    while solver.step():
+        if solver.action is Action.RESET:
+            matrix, resets = 0.5 * A, resets + 1
+        serve(solver, matrix, b)
+    assert (solver.status, resets) == (Status.CONVERGED, 2)
+    assert_close(solver.x, Oracle(matrix, b).solve(**SOLVERS[kind]), 1e-6)
+
+
+@each_two_pass
+def test_passes_that_never_agree_are_not_called_converged(kind):
+    solver, matrix = make(kind, b, 50), A
+    while solver.step():
+        if solver.action is Action.RESET:
+            matrix = 0.7 * matrix
+        serve(solver, matrix, b)
+    assert solver.info.reason is Reason.STALLED
+    assert_described(solver.info, matrix, b, solver.x, rtol=1e-6, grad_rtol=0.1)

@@ -50,7 +50,5 @@ for axes, (title, image), error in zip(figure.subplots(1, 3), images.items(), er
     axes.imshow(image.view(SIDE, SIDE), cmap="gray", vmin=0, vmax=1)
     axes.set(title=title, xticks=[], yticks=[], xlabel=f"error {error:.0%}" if error else "")
 figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "deblur.png", dpi=90)
-print(
-    f"{solver.status.name} at iteration {solver.info.iter}: error {errors[1]:.0%} to {errors[2]:.0%}"
-)
+print(f"{solver.status.name} at k = {solver.info.iter}: error {errors[1]:.0%} to {errors[2]:.0%}")
 assert errors[2] < errors[1]

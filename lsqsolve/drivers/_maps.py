@@ -146,14 +146,13 @@ def _numpy_map(matrix: Any, vectors: Vectors, name: str) -> Map:
         matrix = matrix.astype(dtype, copy=False)
 
     def product(factor: Any) -> Function:
-        @np.errstate(all="ignore")  # the solver reports what is not finite
-        def multiply(x: Vector) -> Vector:
-            if not in_parts:
-                return factor @ x
+        def by_parts(x: Vector) -> Vector:
             pairs = factor @ np.ascontiguousarray(x).view(dtype).reshape(-1, 2)
             return np.ascontiguousarray(pairs).view(vectors.dtype).reshape(-1)
 
-        return multiply
+        multiply: Function = by_parts if in_parts else factor.__matmul__
+        # The solver reports what is not finite. SciPy's sparse products do not warn of it anyway.
+        return multiply if is_sparse(factor) else np.errstate(all="ignore")(multiply)
 
     return _with_conjugation(product(matrix), product(matrix.T), np, matrix.dtype.kind == "c")
 

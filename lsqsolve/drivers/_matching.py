@@ -15,7 +15,8 @@ def adopt_if_new(solver: Solver, problem: Problem) -> None:
     frame, vectors = solver._frame, problem.vectors
     if solver._phase is not Phase.START or frame.weights or frame.scaling:
         return
-    if problem.scaling and (getattr(solver._options, "damp", 0.0) or solver._iterate.x_norm):
+    damp: float = getattr(solver._options, "damp", 0.0)
+    if problem.scaling and (damp or solver._iterate.x_norm):
         raise ValueError(
             "precond with damp or x0 changes the solver: call lsqr() or lsmr() instead"
         )

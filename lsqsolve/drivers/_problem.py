@@ -11,6 +11,7 @@ import numpy as np
 from attrs import define
 
 from lsqsolve.drivers import _products as build
+from lsqsolve.drivers._blocks import in_blocks
 from lsqsolve.drivers._columns import unit_column_scale
 from lsqsolve.drivers._compiled import compiled_products
 from lsqsolve.drivers._maps import Map, as_map, diagonal_map, is_operator, is_sparse, recognise
@@ -148,11 +149,11 @@ class Problem:
         if self.is_stored and all(f is None or f.diagonal is not None for f in factors):
             products = compiled_products(matrix, vectors, *(f and f.diagonal for f in factors))
         if products is None:
-            whole = self._weighted_map().after(scale)
-            if not self.is_stored and matrix.sweep is not None and self.weights is None:
-                products = build.from_sweep(matrix, whole, scale, vectors)
+            matrix = in_blocks(matrix, vectors)
+            if isinstance(matrix, Operator) and matrix.sweep and self.weights is None:
+                products = build.from_sweep(matrix, scale, vectors)
             else:
-                products = build.from_map(whole, vectors)
+                products = build.from_map(self._weighted_map().after(scale), vectors)
         if vectors.distributed and self.is_stored:
             products = build.summed_over_ranks(products, self.n, self.space, vectors)
         return products

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from attrs import define
 
-from lsqsolve.drivers._maps import Map, call_out, flattened, shaped
+from lsqsolve.drivers._maps import Map, as_map, call_out, flattened, shaped
 from lsqsolve.drivers._operator import Operator
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._mpi import MPISpace
@@ -34,8 +34,8 @@ def from_map(linear: Map, vectors: Vectors) -> Products:
     return Products(forward, adjoint, adjoint)
 
 
-def from_sweep(operator: Operator, whole: Map, scale: Map | None, vectors: Vectors) -> Products:
-    """Serve A·scale by the operator's own sweep. `whole` is the same as a plain map."""
+def from_sweep(operator: Operator, scale: Map | None, vectors: Vectors) -> Products:
+    """Serve A·scale by the operator's own sweep."""
     (m, n), u_shape, v_shape = operator.shape, operator.out_shape, operator.in_shape
     sweep, held = operator.sweep, [None]
     assert sweep is not None
@@ -50,7 +50,8 @@ def from_sweep(operator: Operator, whole: Map, scale: Map | None, vectors: Vecto
     def adjoint_after_forward(v: Vector, u: Vector) -> Vector:
         return vectors.combine(v, held[0] if scale is None else scale.rmatvec(held[0]), 1.0, 1.0)
 
-    return Products(forward, from_map(whole, vectors).adjoint, adjoint_after_forward)
+    plain = from_map(as_map(operator, vectors, "A").after(scale), vectors)
+    return Products(forward, plain.adjoint, adjoint_after_forward)
 
 
 def stacked(top: Products, m: int, damp: float, scale: Map, vectors: Vectors) -> Products:

@@ -24,6 +24,6 @@ solve_projected: Callable[..., tuple[float, ...]] = (native or _twins).solve_pro
 
 def vector_kernels(single: bool) -> dict[str, Any]:
     """Return the vector loops by name, for single or double precision."""
-    names = "square", "dot", "scale", "combine", "advance_lsqr", "advance_lsmr"
+    names = "square", "dot", "scale", "combine", "advance_lsqr", "advance_lsmr", "advance_pair"
     suffix = "" if native is None else "_f32" if single else "_f64"
     return {name: getattr(native or _twins, name + suffix) for name in names}

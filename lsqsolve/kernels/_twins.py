@@ -32,23 +32,12 @@ def _wide(x: Array, scale: float = 1.0) -> Array:
     return x if scale == 1.0 else x * scale
 
 
-def _blend(y: Array, x: Array, b: float, a: complex) -> None:
-    if b == 0.0:
-        np.multiply(x, a, out=y)
-        return
-    if b != 1.0:
-        y *= b
-    y += x if a == 1.0 else a * x
-
-
-@_quiet
 def square(x: Array) -> float:
     """Return ‖x‖²."""
-    total = 0.0
-    for (piece,) in _pieces(x):
-        wide = _wide(piece)
-        total += float(wide.dot(wide))
-    return total
+    if len(x) > _PIECE:
+        return sum(square(piece) for (piece,) in _pieces(x))
+    wide = _wide(x)
+    return float(np.vdot(wide, wide))  # unlike dot, this never warns
 
 
 @_quiet
@@ -67,8 +56,12 @@ def scale(y: Array, a: float) -> Array:
 @_quiet
 def combine(y: Array, x: Array, b: float, a: complex) -> Array:
     """Set y := by + ax. With b = 0 the old y is not read."""
-    for yi, xi in _pieces(y, x):
-        _blend(yi, xi, b, a)
+    if b == 0.0:
+        return np.multiply(x, a, out=y)
+    if b != 1.0:
+        y *= b
+    for yi, xi in ((y, x),) if a == 1.0 else _pieces(y, x):
+        yi += xi if a == 1.0 else a * xi
     return y
 
 
@@ -96,12 +89,15 @@ def advance_lsqr(
     The sums are ⟨x, x⟩, ⟨x, w⟩ and ⟨w, w⟩ for the new vectors, with x times ``x_scale``.
     """
     xx = xw = ww = 0.0
+    widen = x.dtype.char != "d" or x_scale != 1.0
     for xi, wi, vi in _pieces(x, w, v):
         xi += step * wi
-        _blend(wi, vi, carry, v_unit)
+        wi *= carry
+        wi += v_unit * vi
         if turn != 1.0:
             vi *= turn
-        xi, wi = _wide(xi, x_scale), _wide(wi)
+        if widen:
+            xi, wi = _wide(xi, x_scale), _wide(wi)
         xx, xw, ww = xx + xi.dot(xi), xw + xi.dot(wi), ww + wi.dot(wi)
     return x, w, v, (float(xx), float(xw), float(ww))
 
@@ -124,15 +120,46 @@ def advance_lsmr(
     The sums are those of `advance_lsqr`, then ⟨x, h⟩, ⟨w, h⟩ and ⟨h, h⟩.
     """
     xx = xw = ww = xh = wh = hh = 0.0
+    widen = x.dtype.char != "d" or x_scale != 1.0
     for xi, wi, hi, vi in _pieces(x, w, h, v):
-        _blend(hi, wi, lag, 1.0)
+        hi *= lag
+        hi += wi
         xi += step * hi
-        _blend(wi, vi, carry, v_unit)
+        wi *= carry
+        wi += v_unit * vi
         vi *= turn
-        xi, wi, hi = _wide(xi, x_scale), _wide(wi), _wide(hi)
+        if widen:
+            xi, wi, hi = _wide(xi, x_scale), _wide(wi), _wide(hi)
         xx, xw, ww = xx + xi.dot(xi), xw + xi.dot(wi), ww + wi.dot(wi)
         xh, wh, hh = xh + xi.dot(hi), wh + wi.dot(hi), hh + hi.dot(hi)
-    return x, w, h, v, tuple(map(float, (xx, xw, ww, xh, wh, hh)))
+    return x, w, h, v, (float(xx), float(xw), float(ww), float(xh), float(wh), float(hh))
+
+
+@_quiet
+def advance_pair(
+    x: Array,
+    w: Array,
+    twin_x: Array,
+    twin_w: Array,
+    v: Array,
+    step: float,
+    carry: float,
+    twin_step: float,
+    twin_carry: float,
+    v_unit: float,
+    turn: float,
+) -> tuple[Array, Array, Array, Array, Array]:
+    """The updates of `advance_lsqr` for two iterates with one v, and no sums."""
+    for xi, wi, twin_xi, twin_wi, vi in _pieces(x, w, twin_x, twin_w, v):
+        xi += step * wi
+        twin_xi += twin_step * twin_wi
+        unit = v_unit * vi
+        for direction, factor in ((wi, carry), (twin_wi, twin_carry)):
+            direction *= factor
+            direction += unit
+        if turn != 1.0:
+            vi *= turn
+    return x, w, twin_x, twin_w, v
 
 
 def solve_projected(entries: Sequence[float], k: int, damp: float) -> tuple[float, ...]:

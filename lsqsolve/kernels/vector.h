@@ -11,7 +11,7 @@
 #undef REAL
 #undef SUFFIX
 
-enum { MAX_VECTORS = 4, MAX_SCALARS = 6, MAX_SUMS = 6 };
+enum { MAX_VECTORS = 5, MAX_SCALARS = 6, MAX_SUMS = 6 };
 
 typedef void (*vector_loop)(void *const *, const double *, Py_ssize_t, Py_ssize_t, double *);
 
@@ -39,11 +39,12 @@ static PyObject *pack_floats(const double *values, int count) {
     return tuple;
 }
 
-/* A loop that only reads returns its sum, and one that only writes returns its vector.
+/* A loop that only reads returns its sum, and one that only writes returns its vector(s).
  * One that does both returns its vectors, followed by a tuple of its sums. */
 static PyObject *pack_result(PyObject *const *args, int written, const double *sum, int sums) {
     if (!written) return PyFloat_FromDouble(sum[0]);
-    if (!sums) return Py_NewRef(args[0]);
+    if (written == 1) return Py_NewRef(args[0]);
+    if (!sums) return PyTuple_Pack(5, args[0], args[1], args[2], args[3], args[4]);
     PyObject *last = pack_floats(sum, sums);
     if (!last) return NULL;
     PyObject *result = written == 3 ? PyTuple_Pack(4, args[0], args[1], args[2], last)
@@ -93,7 +94,8 @@ release:
     X(scale, 1, 1, 1, 0)         \
     X(combine, 2, 1, 2, 0)       \
     X(advance_lsqr, 3, 3, 5, 3)  \
-    X(advance_lsmr, 4, 4, 6, 6)
+    X(advance_lsmr, 4, 4, 6, 6)  \
+    X(advance_pair, 5, 5, 6, 0)
 
 #define ENTRY_POINT(loop, item_size, ...)                                                 \
     static PyObject *py_##loop(PyObject *module, PyObject *const *args, Py_ssize_t given) { \

@@ -78,4 +78,19 @@ LOOP(advance_lsmr) {
     sums[3] = total(xh), sums[4] = total(wh), sums[5] = total(hh);
 }
 
+LOOP(advance_pair) {
+    REAL *x = vector[0], *w = vector[1], *twin_x = vector[2], *twin_w = vector[3], *v = vector[4];
+    const double step = scalar[0], carry = scalar[1], twin_step = scalar[2], twin_carry = scalar[3],
+                 v_unit = scalar[4], turn = scalar[5];
+    const int turning = turn != 1;
+    EACH_GROUP(i, start, stop, {
+        lanes wi = LOAD(w + i), twin_wi = LOAD(twin_w + i), vi = LOAD(v + i);
+        STORE(x + i, LOAD(x + i) + step * wi);
+        STORE(w + i, carry * wi + v_unit * vi);
+        STORE(twin_x + i, LOAD(twin_x + i) + twin_step * twin_wi);
+        STORE(twin_w + i, twin_carry * twin_wi + v_unit * vi);
+        if (turning) STORE(v + i, turn * vi);
+    });
+}
+
 #undef LOOP

@@ -114,14 +114,17 @@ class LsqrIterate:
             self.x_scale = self.vectors.normaliser(x_norm)
         return x_norm
 
-    def follow(self, column: Column, turn: float) -> None:
-        """Take a column without watching ‖x‖ or the conditioning."""
-        qr = self.qr
-        qr.advance(column.beta, column.alpha)
-        step, carry = qr.phi / qr.rho * self.rhs_norm, -qr.theta / qr.rho
-        self.x, self.w, column.v, _ = self.vectors.advance_lsqr(
-            self.x, self.w, column.v, step, carry, column.v_unit, turn, 1.0
-        )
+    def advance_with(self, twin: "LsqrIterate", column: Column) -> None:
+        """Take a column together with another iterate, without watching ‖x‖ or the conditioning."""
+        near, far, length = self.qr, twin.qr, self.rhs_norm
+        near.advance(column.beta, column.alpha)
+        far.advance(column.beta, column.alpha)
+        self.x, self.w, twin.x, twin.w, column.v = self.vectors.advance_pair(
+            self.x, self.w, twin.x, twin.w, column.v,
+            near.phi / near.rho * length, -near.theta / near.rho,
+            far.phi / far.rho * length, -far.theta / far.rho,
+            column.v_unit, column.turn,
+        )  # fmt: skip
 
     def stop_at_bound(self) -> Point:
         """Take the part of a refused step that ends at ‖x‖ = bound, and describe that x."""

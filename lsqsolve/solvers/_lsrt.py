@@ -6,10 +6,10 @@ from lsqsolve._arguments import flag
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._secular import Penalty
 from lsqsolve.solvers._options import LsrtOptions
-from lsqsolve.solvers._two_pass import TwoPassSolver
+from lsqsolve.solvers._restart import RestartableSolver
 
 
-class LSRT(TwoPassSolver):
+class LSRT(RestartableSolver):
     """Minimise ½‖Ax − b‖² + (sigma/p)‖x‖ᵖ, asking the caller for the products with A.
 
     With p = 2 this takes one pass. Otherwise it takes a second, which begins with a ``RESET``

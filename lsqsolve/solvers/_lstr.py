@@ -8,10 +8,11 @@ from lsqsolve.krylov._projection import ROUGH
 from lsqsolve.krylov._secular import Ball
 from lsqsolve.protocol import Action, Reason
 from lsqsolve.solvers._options import LstrOptions
-from lsqsolve.solvers._two_pass import Mode, TwoPassSolver
+from lsqsolve.solvers._restart import RestartableSolver
+from lsqsolve.solvers._two_pass import Mode
 
 
-class LSTR(TwoPassSolver):
+class LSTR(RestartableSolver):
     """Minimise ‖Ax − b‖ subject to ‖x‖ ≤ radius, asking the caller for the products with A.
 
     A solution inside the region takes one pass. One on its boundary takes a second, which begins

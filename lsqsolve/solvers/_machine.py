@@ -14,7 +14,7 @@ if it has nothing to ask and the next transition should follow at once.
 
 A halt (`stop()` or the time limit) that finds a product pending leaves it where it is, in
 `_suspended`. To go on from there, or from a checkpoint, the solver must know whether the caller
-did that product. The length of the vector nearly always tells: see `_owes_product`.
+did that product, which REOFFER and RECHECK find out.
 """
 
 from collections.abc import Callable
@@ -28,6 +28,7 @@ from lsqsolve._warn import warn
 from lsqsolve.krylov._golub_kahan import Column, GolubKahan
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
 from lsqsolve.krylov._point import Point
+from lsqsolve.krylov._redo import Redo
 from lsqsolve.protocol import (
     Action,
     AdjointWarning,
@@ -41,7 +42,7 @@ from lsqsolve.solvers._clock import Clock
 from lsqsolve.solvers._frame import Frame
 from lsqsolve.solvers._log import Log
 from lsqsolve.solvers._options import Options
-from lsqsolve.spaces._base import UVector, Vector, Vectors, VVector
+from lsqsolve.spaces._base import Vectors
 
 
 class Phase(IntEnum):
@@ -101,8 +102,7 @@ class Machine:
     _halt: Reason | None = None  # agreed by all ranks
     _committed: bool = False  # in a second pass, which a halt must not cut short
     _suspended: Phase | None = None
-    _u_before: UVector | None = None  # copies from before a product that may be redone
-    _v_before: VVector | None = None
+    _redo: Redo | None = None
     _u_kept: bool = False
 
     _space: Any = derived()
@@ -293,15 +293,10 @@ class Machine:
         return action
 
     def _on_recheck(self) -> Action | None:
-        # The buffer was y and is now y + p. If y held the product already, then y − p is the
-        # vector as we handed it out. If not, y − p is at least twice as long as that.
-        vectors, (before, now) = self._vectors, self._redone_pair()
-        undone = vectors.combine(vectors.copy(before), now, 2.0, -1.0)
+        assert self._redo is not None
         assert self._suspended is not None
-        self._phase, self._suspended = self._suspended, None
-        if self._as_handed_out(undone):
-            self._set_pending(before)
-        self._u_before = self._v_before = None
+        self._redo.undo_if_twice(self._process)
+        self._phase, self._suspended, self._redo = self._suspended, None, None
         action = _TRANSITIONS[self._phase](self)
         self._u_kept = False
         return action
@@ -392,51 +387,20 @@ class Machine:
         self._stop_asked, self._halt = False, None
         self._configure()
 
-    # Products that may or may not have been done.
-
     def _owes_product(self) -> bool:
-        """Whether the pending action must be served before the next step.
-
-        A vector that has changed its length has had its product. One that has not has probably
-        not, but β may equal α. So it is copied, and RECHECK finds out when the product is known.
-        """
-        if self._phase is Phase.RECHECK:
-            self._set_pending(self._redone_pair()[0])
+        """Whether the pending action must be served before the next step. If unsure, it must."""
+        if self._redo is not None:
+            self._redo.undo(self._process)
         elif self._phase is Phase.GUESS:
             self._offer_guess()
         elif self._phase in (Phase.FORWARD, Phase.ADJOINT):
-            process, forward = self._process, self._phase is Phase.FORWARD
-            if not self._as_handed_out(process.u if forward else process.v):
+            self._redo = Redo.if_needed(self._process, self._phase is Phase.FORWARD)
+            if self._redo is None:
                 return False
-            if forward:
-                self._u_before = self._vectors.copy(process.u)
-            else:
-                self._v_before = self._vectors.copy(process.v)
             self._suspended, self._phase = self._phase, Phase.RECHECK
         else:
             return self._phase is Phase.RESET
         return True
-
-    def _as_handed_out(self, vector: Vector) -> bool:
-        process, vectors = self._process, self._vectors
-        expected = abs(process.u_length)
-        if self._phase is Phase.FORWARD:
-            length = vectors.norm(vector, process.tail)
-        else:
-            length, expected = vectors.norm(None, vector), expected * process.beta
-        return abs(length - expected) <= vectors.agreement * expected
-
-    def _redone_pair(self) -> tuple[Vector, Vector]:
-        if self._u_before is not None:
-            return self._u_before, self._process.u
-        return self._v_before, self._process.v
-
-    def _set_pending(self, value: Vector) -> None:
-        process, combine = self._process, self._vectors.combine
-        if self._u_before is not None:
-            process.u = combine(process.u, value, 0.0, 1.0)
-        else:
-            process.v = combine(process.v, value, 0.0, 1.0)
 
     # Watching, which never changes the result.
 

@@ -6,7 +6,6 @@ second pass is damped LSQR at that λ. It does not replay the first pass's α an
 the very vectors that they were measured on, and so it tolerates products that do not repeat.
 """
 
-from collections.abc import Mapping
 from enum import Enum, auto
 from math import nan
 from typing import Any
@@ -22,8 +21,7 @@ from lsqsolve.krylov._projection import ACCURATE, ROUGH, Projection, Projector
 from lsqsolve.krylov._rotations import Rotations
 from lsqsolve.krylov._secular import Rule
 from lsqsolve.krylov._shelf import Shelf
-from lsqsolve.protocol import Action, Reason, Status
-from lsqsolve.solvers._clock import Clock
+from lsqsolve.protocol import Action, Reason
 from lsqsolve.solvers._machine import Phase, derived
 from lsqsolve.solvers._options import TwoPassOptions
 from lsqsolve.solvers._solver import Solver
@@ -133,11 +131,8 @@ class TwoPassSolver(Solver):
                 column.turn_v()
                 return self._meet_bound()
         else:
-            self._twin.follow(column, 1.0)
-            self._iterate.follow(column, column.turn)
+            self._iterate.advance_with(self._twin, column)
             self._iter_pass2 += 1
-            if k < self._goal.k and self._iterate.qr.rho_bar:  # type: ignore[union-attr]
-                return self._proceed()
         return self._review_rebuild() if self._committed else self._review()
 
     def _begin_pass(self, column: Column) -> None:
@@ -150,7 +145,7 @@ class TwoPassSolver(Solver):
             self._twin.begin(column, twin_damp(goal, self._vectors.eps))
         else:
             iterate.begin(column, self._projector.rule.direct_damp or 0.0)
-            self._search, self._next_solve = Rotations(0.0, column.alpha), 1
+            self._begin_search()
         iterate.tracking = self._mode is _DIRECT
         self._held = self._at_zero()
         column.turn_v()
@@ -165,6 +160,9 @@ class TwoPassSolver(Solver):
 
     # The search. Solving the secular equation at every k would cost O(k²) in all. Between solves
     # λ is frozen: it only grows with k, so the gradient at the frozen λ is an upper bound.
+
+    def _begin_search(self) -> None:
+        self._search, self._next_solve = Rotations(0.0, self._alpha_1), 1
 
     def _solve(self, accuracy: float) -> Projection:
         k, log = self._k, self._log
@@ -194,7 +192,9 @@ class TwoPassSolver(Solver):
         found = self._solve(ACCURATE)
         if not self._suffices(found.grad):
             return None
-        return Reason.GRADIENT if found.solved else None if found.grad else Reason.NEWTON_LIMIT
+        if found.solved:
+            return Reason.GRADIENT
+        return None if found.grad else Reason.NEWTON_LIMIT  # with no next column to go on at
 
     def _suffices(self, grad: float) -> bool:
         wanted = self._threshold() * 0.1**self._retries
@@ -224,7 +224,7 @@ class TwoPassSolver(Solver):
         if self._mode is _DIRECT and self._k >= 0:
             x_norm = self._vectors.norm(None, self._iterate.x)
             return self._deliver(reason, self._iterate.point(self._iterate.qr.damp, x_norm))
-        if self._mode is Mode.REBUILD and self._k > 0:
+        if self._mode is Mode.REBUILD and self._k > 0:  # a product of the second pass failed
             return self._deliver(reason, self._apply(self._landing(blend=False)))
         if self._k == 0 and self._held.x_norm:
             self._iterate.clear()
@@ -306,59 +306,4 @@ class TwoPassSolver(Solver):
             reason = reason if rounding <= self._wanted else Reason.GRADIENT_AT_PRECISION
         if self._mode is not _DIRECT:
             self._mode, self._held = _SEARCH, point
-        if reason._status is Status.CONVERGED:
-            self._retries = 0
         return self._finish(reason, point)
-
-    # Going on with the space that is there.
-
-    def _restart(self, changes: Mapping[str, Any], extend: bool) -> None:
-        self._accept_changes("restart", changes, ("problem", "control", "output"))
-        self._clock, self._iter_pass2, self._newton_steps = Clock(), 0, []
-        self._reopen_with(extend)
-
-    def _reopen(self) -> None:
-        self._reopen_with(True)
-
-    def _reopen_with(self, extend: bool) -> None:
-        assert self._delivered is not None
-        if self._mode is _DIRECT:
-            damp, bound = self._rule().direct_damp, self._rule().bound
-            usable = damp == self._iterate.qr.damp and self._delivered.x_norm <= bound
-            if not (usable and self._x_is_as_delivered()):
-                self._mode, self._iterate.tracking = _SEARCH, False
-        self._extend, self._retries, self._held = extend, 0, self._delivered
-        if self._mode is _SEARCH:  # an early end must find x feasible for the new problem
-            self._held = self._delivered = self._at_zero()
-        super()._reopen()
-        if self._mode is _SEARCH:
-            self._iterate.clear()
-
-    def _go_on(self) -> Action | None:
-        if self._mode is _DIRECT:
-            return super()._go_on()
-        direct_damp, reason = self._projector.rule.direct_damp, self._scan()
-        reason, self._iter = reason or self._obstacle(), max(self._iter, self._k)
-        direct = self._search.damp == direct_damp or self._holds_answer()
-        if direct_damp is not None and (direct if self._k else reason is None):
-            return self._rewind(_DIRECT)  # needs no more products than a search and a second pass
-        if reason is not None:
-            return self._conclude(reason)
-        if self._k > self._process.k:  # a short second pass left the process behind
-            self._k = self._process.k
-            if self._k:
-                self._solve(ROUGH)
-            else:
-                self._search, self._next_solve = Rotations(0.0, self._alpha_1), 1
-        return self._proceed()
-
-    def _scan(self) -> Reason | None:
-        """Search the columns already known, as far as the present problem needs them."""
-        last = min(self._basis.known, self._limit)
-        self._k, self._search, self._next_solve = 0, Rotations(0.0, self._alpha_1), 1
-        while (reason := self._verdict()) is None and self._k < last:
-            k = self._k = self._k + 1
-            self._search.advance(*self._basis.entries(k)[2 * k - 1 : 2 * k + 1])
-            if k == last:
-                self._next_solve = k
-        return reason

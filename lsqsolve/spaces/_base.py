@@ -146,6 +146,25 @@ class Vectors:
         w = self.combine(w, v, carry, v_unit)
         return x, w, h, self.scale(v, turn), None
 
+    def advance_pair(
+        self,
+        x: Vector,
+        w: Vector,
+        twin_x: Vector,
+        twin_w: Vector,
+        v: Vector,
+        step: float,
+        carry: float,
+        twin_step: float,
+        twin_carry: float,
+        v_unit: float,
+        turn: float,
+    ) -> tuple[Vector, Vector, Vector, Vector, Vector]:
+        """The kernel of that name."""
+        twin = self.advance_lsqr(twin_x, twin_w, v, twin_step, twin_carry, v_unit, 1.0, 1.0)
+        x, w, v, _ = self.advance_lsqr(x, w, v, step, carry, v_unit, turn, 1.0)
+        return x, w, twin[0], twin[1], v
+
     def fetch(self, values: Sequence[Scalar]) -> list[Any]:
         """Bring scalars to the host, in one transfer."""
         return list(values)

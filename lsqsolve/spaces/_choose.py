@@ -1,6 +1,7 @@
 """Pick the operations that suit a caller's vectors."""
 
 import importlib
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from lsqsolve.protocol import CheckpointError
 from lsqsolve.spaces._array_api import ArrayVectors, array_api_compat, has_double, library_of
 from lsqsolve.spaces._base import Vectors
 from lsqsolve.spaces._custom import CustomVectors, Space
-from lsqsolve.spaces._dtypes import DType, asked_dtype, working_dtype
+from lsqsolve.spaces._dtypes import DOUBLE, SINGLE, DType, asked_dtype, working_dtype
 from lsqsolve.spaces._mpi import MPISpace, MPIVectors
 from lsqsolve.spaces._numpy import as_numpy, numpy_vectors
 from lsqsolve.spaces._torch import TorchVectors
@@ -35,8 +36,8 @@ def as_array(value: Any, name: str) -> Any:
 def common_dtype(like: Any, dtypes: dict[str, Any]) -> DType:
     """The working type that holds all the named dtypes, on the device of `like`."""
     double = library_of(like) is None or has_double(like)
-    whole = np.dtype(np.float64 if double else np.float32)
-    return np.result_type(*(working_dtype(dtype, name, whole) for name, dtype in dtypes.items()))
+    whole = DOUBLE if double else SINGLE
+    return reduce(np.promote_types, [working_dtype(dtypes[name], name, whole) for name in dtypes])
 
 
 def choose_vectors(like: Any, dtype: Any, space: Any) -> Vectors:

@@ -7,6 +7,7 @@ import numpy as np
 DType = np.dtype[Any]
 
 _WORKING = {name: np.dtype(name) for name in ("float32", "float64", "complex64", "complex128")}
+SINGLE, DOUBLE = _WORKING["float32"], _WORKING["float64"]
 _WIDENED = {
     "float16": _WORKING["float32"],
     "bfloat16": _WORKING["float32"],
@@ -22,7 +23,7 @@ def dtype_name(dtype: Any) -> str:
     return str(dtype).rpartition(".")[2]
 
 
-def working_dtype(dtype: Any, name: str, whole: DType = _WORKING["float64"]) -> DType:
+def working_dtype(dtype: Any, name: str, whole: DType = DOUBLE) -> DType:
     """Return the type in which data of this type is solved. Integers become `whole`."""
     if isinstance(dtype, np.dtype) and dtype in _BY_DTYPE:
         return _BY_DTYPE[dtype]

@@ -112,7 +112,7 @@ class MPIVectors(Vectors):
     _LOCAL = (
         *("xp", "zeros", "size", "copy", "scale", "combine", "inner", "accept", "assign"),
         *("to_numpy", "from_numpy", "add_squares", "roots", "real", "square", "dot", "subtract"),
-        *("advance_lsqr", "advance_lsmr", "fetch"),
+        *("advance_lsqr", "advance_lsmr", "advance_pair", "fetch"),
     )
 
     def __init__(self, local: Vectors, space: MPISpace) -> None:

@@ -9,7 +9,7 @@ from lsqsolve.kernels import _twins
 from lsqsolve.kernels._select import vector_kernels
 from lsqsolve.spaces._base import Scalar, Vector, Vectors
 from lsqsolve.spaces._dtypes import DType
-from lsqsolve.spaces._probe import probe
+from lsqsolve.spaces._probe import pattern, probe
 
 
 def as_numpy(value: Any, name: str) -> np.ndarray[Any, Any]:
@@ -32,6 +32,7 @@ class NumpyVectors(Vectors):
     def __init__(self, dtype: DType) -> None:
         super().__init__(dtype)
         self.deferred = False
+        self._pattern = pattern(self.is_complex).astype(dtype)
         # The kernels themselves, so that no Python frame stands between a solver and its loops.
         for name, kernel in vector_kernels(single=dtype.char in "fF").items():
             setattr(self, name, kernel)
@@ -53,7 +54,8 @@ class NumpyVectors(Vectors):
 
     def accept(self, value: Any, name: str, size: int | None = None) -> Vector:
         array = as_numpy(value, name)
-        if array.dtype is self.dtype and array.shape == (size,) and array.flags.carray:
+        fits = array.ndim == 1 if size is None else array.shape == (size,)
+        if fits and array.dtype is self.dtype and array.flags.carray:
             return array
         self.check_array(array, name, size)
         with np.errstate(over="ignore"):  # shows later, as a vector that is not finite
@@ -71,6 +73,8 @@ class NumpyVectors(Vectors):
         return np.asarray(values, self.dtype)
 
     def probe(self, x: Vector, a: float) -> Scalar:
+        if len(x) < len(self._pattern):  # the same sum, without NumPy's overheads
+            return self.dot(self._pattern[: len(x)], x, 1.0, a)
         return float(probe(np, self.from_numpy, x, a, self.is_complex).real)
 
     def add_squares(self, total: Vector, w: Vector, a: float) -> Vector:

@@ -16,16 +16,16 @@ def irregular(count: int) -> np.ndarray[Any, Any]:
 
 
 @cache
-def _pattern(is_complex: bool) -> np.ndarray[Any, Any]:
+def pattern(is_complex: bool) -> np.ndarray[Any, Any]:
     return irregular(_WIDTH) * (0.8 + 0.6j) if is_complex else irregular(_WIDTH)
 
 
 def probe(xp: Any, convert: Callable[[Any], Any], x: Any, a: float, is_complex: bool) -> Any:
     """The inner product of ax with a vector of rank-one structure, which is never formed."""
     rows, rest = divmod(x.shape[0], _WIDTH)
-    pattern = convert(a * _pattern(is_complex)[: x.shape[0]])
+    row = convert(a * pattern(is_complex)[: x.shape[0]])
     if not rows:
-        return xp.vecdot(pattern, x)
-    sums = xp.vecdot(pattern, xp.reshape(x[: rows * _WIDTH], (rows, _WIDTH)))
+        return xp.vecdot(row, x)
+    sums = xp.vecdot(row, xp.reshape(x[: rows * _WIDTH], (rows, _WIDTH)))
     total = xp.sum(convert(1.0 + 0.5 * irregular(rows)) * sums)
-    return total + xp.vecdot(pattern[:rest], x[rows * _WIDTH :]) if rest else total
+    return total + xp.vecdot(row[:rest], x[rows * _WIDTH :]) if rest else total
