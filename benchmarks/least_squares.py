@@ -57,7 +57,7 @@ def _stored(
     contenders |= {f"SciPy {method}": scipys(method, A, b, iterations) for method in METHODS}
     if pylops:
         contenders["PyLops lsqr"] = pylops_lsqr(A, b, iterations)
-    times, x = race(contenders, size(5, 1), size(2, 0) / 10)
+    times, x = race(contenders, size(9 if target else 3, 1), size(2, 0) / 10)
     faster = min((f"SciPy {method}" for method in METHODS), key=times.__getitem__)
     tolerance = np.finfo(A.dtype).eps ** 0.4
     for method in METHODS[: 2 if pylops else 1]:

@@ -114,19 +114,18 @@ def mpi(size: Size) -> Iterator[Row]:
 
 
 def importing(size: Size) -> Iterator[Row]:
-    """The time that `import lsqsolve` adds to numpy and attrs, with bytecode cached."""
-    script = (
-        "import numpy, attrs, time; start = time.perf_counter(); "
-        "import lsqsolve; print(time.perf_counter() - start)"
-    )
-    with tempfile.TemporaryDirectory() as cache:
-        settings = {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
-        times, _ = race(
-            {
-                "import": lambda: Timed(
-                    float(_output([sys.executable, "-c", script], **settings)), None
-                )
-            },
-            size(15, 1),
+    """The time that an import adds to numpy and attrs, with bytecode cached."""
+
+    def timed(statement: str, cache: str) -> Timed:
+        script = (
+            "import numpy, attrs, time; start = time.perf_counter(); "
+            f"{statement}; print(time.perf_counter() - start)"
         )
-    yield Row("import lsqsolve, after numpy and attrs", duration(times["import"]))
+        settings = {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        return Timed(float(_output([sys.executable, "-c", script], **settings)), None)
+
+    statements = "import lsqsolve", "from lsqsolve import LSQR", "from lsqsolve import *"
+    with tempfile.TemporaryDirectory() as cache:
+        times, _ = race({each: partial(timed, each, cache) for each in statements}, size(31, 1))
+    for statement, seconds in times.items():
+        yield Row(f"`{statement}`, after numpy and attrs", duration(seconds))

@@ -4,15 +4,9 @@ The classes are step objects, which ask their caller for products with A. The fu
 same names in lower case do that for a caller who has A at hand.
 """
 
-from lsqsolve._config import show_config
-from lsqsolve._plot import plot_history
-from lsqsolve.checkpoint import load
-from lsqsolve.compat._specfile import read_specfile
-from lsqsolve.drivers._checks import SolutionCheck, check_adjoint, check_solution
-from lsqsolve.drivers._functions import lsmr, lsqr, lsrt, lstr
-from lsqsolve.drivers._operator import Operator
-from lsqsolve.drivers._result import Result
-from lsqsolve.drivers._run import run
+import importlib as _importlib
+import typing as _typing
+
 from lsqsolve.protocol import (
     Action,
     AdjointWarning,
@@ -24,10 +18,21 @@ from lsqsolve.protocol import (
     Reason,
     Status,
 )
-from lsqsolve.solvers._lsmr import LSMR
-from lsqsolve.solvers._lsqr import LSQR
-from lsqsolve.solvers._lsrt import LSRT
-from lsqsolve.solvers._lstr import LSTR
+
+if _typing.TYPE_CHECKING:
+    from lsqsolve._config import show_config
+    from lsqsolve._plot import plot_history
+    from lsqsolve.checkpoint import load
+    from lsqsolve.compat._specfile import read_specfile
+    from lsqsolve.drivers._checks import SolutionCheck, check_adjoint, check_solution
+    from lsqsolve.drivers._functions import lsmr, lsqr, lsrt, lstr
+    from lsqsolve.drivers._operator import Operator
+    from lsqsolve.drivers._result import Result
+    from lsqsolve.drivers._run import run
+    from lsqsolve.solvers._lsmr import LSMR
+    from lsqsolve.solvers._lsqr import LSQR
+    from lsqsolve.solvers._lsrt import LSRT
+    from lsqsolve.solvers._lstr import LSTR
 
 __version__ = "1.0.0"
 
@@ -60,3 +65,30 @@ __all__ = [
     "run",
     "show_config",
 ]
+
+# Each of these is imported when it is first used, since most programs need only a few.
+_LATER = {
+    **{name: f"solvers._{name.lower()}" for name in ("LSQR", "LSMR", "LSTR", "LSRT")},
+    "show_config": "_config",
+    "plot_history": "_plot",
+    "load": "checkpoint",
+    "read_specfile": "compat._specfile",
+    **dict.fromkeys(("SolutionCheck", "check_adjoint", "check_solution"), "drivers._checks"),
+    **dict.fromkeys(("lsmr", "lsqr", "lsrt", "lstr"), "drivers._functions"),
+    "Operator": "drivers._operator",
+    "Result": "drivers._result",
+    "run": "drivers._run",
+}
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LATER:
+            raise AttributeError(f"module 'lsqsolve' has no attribute {name!r}")
+        value = globals()[name] = getattr(
+            _importlib.import_module(f"lsqsolve.{_LATER[name]}"), name
+        )
+        return value
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LATER})

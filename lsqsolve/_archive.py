@@ -17,6 +17,7 @@ from lsqsolve.protocol import CheckpointError
 Path = str | os.PathLike[str]
 Member = tuple[tuple[int, ...], np.dtype[Any], Iterable[np.ndarray[Any, Any]]]  # shape, dtype, rows
 
+_HARMLESS = 1 << 20  # bytes
 _DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError
 
 
@@ -70,10 +71,8 @@ class Reader:
     def __init__(self, archive: zipfile.ZipFile, file_size: int) -> None:
         self._archive = archive
         # Checkpoints are not compressed, so nothing in one is larger than the file.
-        if any(entry.compress_type != zipfile.ZIP_STORED for entry in archive.infolist()):
-            raise CheckpointError("it is compressed, which an lsqsolve checkpoint never is")
-        if sum(entry.file_size for entry in archive.infolist()) > file_size:
-            raise CheckpointError("it is corrupted: it claims more data than the file holds")
+        if sum(entry.file_size for entry in archive.infolist()) > max(file_size, _HARMLESS):
+            raise CheckpointError("it claims more than it holds: it is corrupted or compressed")
 
     def header(self) -> Any:
         if "header.npy" not in self._archive.namelist():

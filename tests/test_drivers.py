@@ -28,7 +28,17 @@ from problems import (
 )
 from scipy.sparse.linalg import aslinearoperator
 
-from lsqsolve import LSMR, ConvergenceWarning, Operator, Status, lsqr, lstr, run
+from lsqsolve import (
+    LSMR,
+    LSQR,
+    ConvergenceWarning,
+    Operator,
+    Status,
+    check_solution,
+    lsqr,
+    lstr,
+    run,
+)
 
 
 def wide_indices(A):

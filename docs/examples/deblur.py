@@ -47,7 +47,7 @@ errors = [
     float((image.view(-1) - truth.view(-1)).norm() / truth.norm()) for image in images.values()
 ]
 for axes, (title, image), error in zip(figure.subplots(1, 3), images.items(), errors, strict=True):
-    axes.imshow(image.view(SIDE, SIDE), cmap="gray", vmin=0, vmax=1)
+    axes.imshow(image.view(SIDE, SIDE).numpy(), cmap="gray", vmin=0, vmax=1)
     axes.set(title=title, xticks=[], yticks=[], xlabel=f"error {error:.0%}" if error else "")
 figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "deblur.png", dpi=90)
 print(f"{solver.status.name} at k = {solver.info.iter}: error {errors[1]:.0%} to {errors[2]:.0%}")

@@ -5,24 +5,27 @@
 
 #define INDEXED(name) JOIN(TYPED(name), INDEX)
 
-INLINE void INDEXED(real_row)(const REAL *restrict value, const INDEX *restrict column,
-                              const Py_ssize_t length, const REAL *restrict weight,
-                              const REAL *restrict x, REAL *restrict y, double *restrict sum,
-                              const Py_ssize_t ahead, const int mode) {
-    double yi = *y;
-    if (mode & GATHER) {
+/* `rows` consecutive rows of one length. */
+INLINE void INDEXED(real_block)(const REAL *restrict value, const INDEX *restrict column,
+                                const int rows, const Py_ssize_t length,
+                                const REAL *restrict weight, const REAL *restrict x,
+                                REAL *restrict y, double *restrict sum, const Py_ssize_t ahead,
+                                const int mode) {
+    double yi[BLOCK_ROWS];
+    for (int r = 0; r < rows; r++) {
         double dot = 0;
-        for (Py_ssize_t p = 0; p < length; p++) {
+        for (Py_ssize_t p = r * length; mode & GATHER && p < (r + 1) * length; p++) {
             const Py_ssize_t j = column[p];
             dot += value[p] * (mode & PAIRED ? sum[2 * j + 1] : x[j]);
             if (mode & PAIRED) __builtin_prefetch(sum + 2 * (Py_ssize_t)column[p + ahead], 1);
         }
-        yi = *y = (REAL)(yi + (weight ? *weight * dot : dot));
+        yi[r] = mode & GATHER ? (REAL)(y[r] + (weight ? weight[r] * dot : dot)) : y[r];
     }
-    if (mode & SCATTER) {
-        if (weight) yi *= *weight;
-        for (Py_ssize_t p = 0; p < length; p++)
-            sum[(mode & PAIRED ? 2 : 1) * (Py_ssize_t)column[p]] += value[p] * yi;
+    for (int r = 0; r < rows; r++) {
+        if (mode & GATHER) y[r] = (REAL)yi[r];
+        if (weight) yi[r] *= weight[r];
+        for (Py_ssize_t p = r * length; mode & SCATTER && p < (r + 1) * length; p++)
+            sum[(mode & PAIRED ? 2 : 1) * (Py_ssize_t)column[p]] += value[p] * yi[r];
     }
 }
 
@@ -33,24 +36,40 @@ INLINE void INDEXED(real_rows)(const matrix_job *job, int part, const int mode) 
     REAL *y = job->y;
     double *sum = mode & PAIRED ? m->pairs + 2 * part * m->length : accumulator(m, part);
     const Py_ssize_t last = m->first_row[part + 1], entries = m->entries;
-    for (Py_ssize_t j = 0; mode & PAIRED && j < m->length; j++) sum[2 * j] = 0, sum[2 * j + 1] = x[j];
-    for (Py_ssize_t i = m->first_row[part]; i < last; i++) {
-        const Py_ssize_t p = row_start[i], length = row_start[i + 1] - p;
+    for (Py_ssize_t j = 0; mode & PAIRED && j < m->length; j++)
+        sum[2 * j] = 0, sum[2 * j + 1] = x[j];
+
+    /* Short rows are unrolled, which keeps their entries in registers between the two loops. The
+     * shortest go four at a time while their length repeats, as it does in a stencil. */
+#define BLOCK(rows, length)                                                                      \
+    INDEXED(real_block)(value + p, column + p, rows, length, weight ? weight + i : NULL, x, y + i, \
+                        sum, ahead, mode)
+#define SHORT(length) case length: BLOCK(1, length); break;
+#define SHORTEST(length)                                                                         \
+    case length:                                                                                 \
+        BLOCK(1, length);                                                                        \
+        for (p += length, i++; !(mode & PAIRED) && i + 4 <= last &&                              \
+             !((row_start[i + 1] - p - length) | (row_start[i + 2] - p - 2 * length) |           \
+               (row_start[i + 3] - p - 3 * length) | (row_start[i + 4] - p - 4 * length));       \
+             p += 4 * length, i += 4)                                                            \
+            BLOCK(4, length);                                                                    \
+        continue;
+    for (Py_ssize_t i = m->first_row[part]; i < last;) {
+        Py_ssize_t p = row_start[i];
+        const Py_ssize_t length = row_start[i + 1] - p;
         const Py_ssize_t ahead = p + length + LOOK_AHEAD <= entries ? LOOK_AHEAD : 0;
-        /* A short row is unrolled, which keeps its entries in registers between the two loops. */
-#define ROW(length)                                                                         \
-    INDEXED(real_row)(value + p, column + p, length, weight ? weight + i : NULL, x, y + i, sum, \
-                      ahead, mode)
-#define SHORT(length) case length: ROW(length); break;
         switch (length) {
-            SHORT(1) SHORT(2) SHORT(3) SHORT(4) SHORT(5) SHORT(6)
+            SHORTEST(1) SHORTEST(2) SHORTEST(3) SHORT(4) SHORT(5) SHORT(6)
             SHORT(7) SHORT(8) SHORT(9) SHORT(10) SHORT(11) SHORT(12)
-            default: ROW(length);
+            default: BLOCK(1, length);
         }
-#undef SHORT
-#undef ROW
+        i++;
     }
-    for (Py_ssize_t j = 0; mode & PAIRED && j < m->length; j++) accumulator(m, part)[j] = sum[2 * j];
+#undef SHORTEST
+#undef SHORT
+#undef BLOCK
+    for (Py_ssize_t j = 0; mode & PAIRED && j < m->length; j++)
+        accumulator(m, part)[j] = sum[2 * j];
 }
 
 INLINE void INDEXED(complex_rows)(const matrix_job *job, int part, const int mode) {

@@ -3,7 +3,7 @@
 λ is carried as damp = √λ, which is in range whenever A is. The slope of ‖x‖ is carried as
 `reach`, where d ln‖x‖/dλ = −1/reach². It lies between the extreme singular values of [A; damp·I].
 
-1/‖x(λ)‖ is concave and nearly linear (Moré and Sorensen, 1983). Each step replaces it by its
+1/‖x(λ)‖ is concave and nearly linear. Each step replaces it by its
 tangent and solves the resulting equation exactly. After at most one step λ is to the left of the
 root, and from there it rises to it monotonically and quadratically.
 """
