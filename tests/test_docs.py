@@ -37,7 +37,7 @@ def code_of(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", filter(code_of, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
 def test_code_blocks(page, tmp_path):
     script = tmp_path / "page.py"
     script.write_text("\n".join(code_of(page)), encoding="utf-8")
