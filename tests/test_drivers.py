@@ -82,6 +82,14 @@ def test_every_kind_of_matrix(layout, types, scaled):
     assert_close(x, expected, 10 * np.finfo(x.dtype).eps ** 0.5)
 
 
+@pytest.mark.parametrize("layout", ["rows", "columns"])
+@pytest.mark.parametrize("m", [1, 3, 4, 5, 8, 11, 2005])  # the last is shared among threads
+def test_dense_rows_in_blocks_and_left_over(layout, m):
+    (A, b), w = random_problem(m, 37), np.linspace(1, 2, m)
+    x = lsqr(LAYOUTS[layout](A), b, weights=w, atol=1e-14, btol=1e-14).x
+    assert_close(x, np.linalg.lstsq(w[:, None] * A, w * b)[0], 1e-10)
+
+
 def test_working_dtype():
     A, b = random_problem(dtype="f")
     assert lsqr(A, b, x0=np.ones(12)).x.dtype == np.float64

@@ -46,6 +46,10 @@ INLINE void store_f32(float *to, lanes values, int count) {
 
 INLINE double total(lanes values) { return (values[0] + values[1]) + (values[2] + values[3]); }
 
+/* Asks for the memory that a stream will reach soon, earlier than the hardware would. The address
+ * may lie past the end of the array, which does no harm. */
+INLINE void read_ahead(const void *at) { __builtin_prefetch((const void *)((uintptr_t)at + 2048)); }
+
 /* Runs the body with i at each group of [start, stop), and `count` the size of that group. */
 #define EACH_GROUP(i, start, stop, ...)                     \
     do {                                                    \
@@ -65,4 +69,5 @@ INLINE double total(lanes values) { return (values[0] + values[1]) + (values[2] 
 #define JOIN(name, suffix) JOIN_(name, suffix)
 #define TYPED(name) JOIN(name, SUFFIX)
 #define LOAD(from) TYPED(load)(from, count)
+#define STREAM(from) (read_ahead(from), LOAD(from)) /* for what is unlikely to be in cache */
 #define STORE(to, values) TYPED(store)(to, values, count)

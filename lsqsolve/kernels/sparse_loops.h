@@ -12,6 +12,7 @@ INLINE void INDEXED(real_block)(const REAL *restrict value, const INDEX *restric
                                 REAL *restrict y, double *restrict sum, const Py_ssize_t ahead,
                                 const int mode) {
     double yi[BLOCK_ROWS];
+    read_ahead(value), read_ahead(column), read_ahead(y);
     for (int r = 0; r < rows; r++) {
         double dot = 0;
         for (Py_ssize_t p = r * length; mode & GATHER && p < (r + 1) * length; p++) {

@@ -10,10 +10,10 @@ LOOP(square) {
     lanes sum[4] = {{0}};
     for (const int count = LANES; start + 4 * LANES <= stop; start += 4 * LANES)
         for (int j = 0; j < 4; j++) {
-            lanes xi = LOAD(x + start + j * LANES);
+            lanes xi = STREAM(x + start + j * LANES);
             sum[j] += xi * xi;
         }
-    EACH_GROUP(i, start, stop, lanes xi = LOAD(x + i); sum[0] += xi * xi;);
+    EACH_GROUP(i, start, stop, lanes xi = STREAM(x + i); sum[0] += xi * xi;);
     sums[0] = total((sum[0] + sum[1]) + (sum[2] + sum[3]));
 }
 
@@ -21,22 +21,22 @@ LOOP(dot) {
     const REAL *x = vector[0], *y = vector[1];
     const double a = scalar[0], b = scalar[1];
     lanes sum = {0};
-    EACH_GROUP(i, start, stop, sum += (a * LOAD(x + i)) * (b * LOAD(y + i)););
+    EACH_GROUP(i, start, stop, sum += (a * STREAM(x + i)) * (b * STREAM(y + i)););
     sums[0] = total(sum);
 }
 
 LOOP(scale) {
     REAL *y = vector[0];
     const double a = scalar[0];
-    EACH_GROUP(i, start, stop, STORE(y + i, a * LOAD(y + i)););
+    EACH_GROUP(i, start, stop, STORE(y + i, a * STREAM(y + i)););
 }
 
 LOOP(combine) {
     REAL *y = vector[0];
     const REAL *x = vector[1];
     const double b = scalar[0], a = scalar[1];
-    if (b == 0) EACH_GROUP(i, start, stop, STORE(y + i, a * LOAD(x + i)););
-    else EACH_GROUP(i, start, stop, STORE(y + i, b * LOAD(y + i) + a * LOAD(x + i)););
+    if (b == 0) EACH_GROUP(i, start, stop, STORE(y + i, a * STREAM(x + i)););
+    else EACH_GROUP(i, start, stop, STORE(y + i, b * STREAM(y + i) + a * STREAM(x + i)););
 }
 
 LOOP(advance_lsqr) {
@@ -46,7 +46,7 @@ LOOP(advance_lsqr) {
     const int turning = turn != 1;
     lanes xx = {0}, xw = {0}, ww = {0};
     EACH_GROUP(i, start, stop, {
-        lanes wi = LOAD(w + i), vi = LOAD(v + i), xi = LOAD(x + i) + step * wi;
+        lanes wi = STREAM(w + i), vi = STREAM(v + i), xi = STREAM(x + i) + step * wi;
         wi = carry * wi + v_unit * vi;
         STORE(x + i, xi);
         STORE(w + i, wi);
@@ -63,8 +63,8 @@ LOOP(advance_lsmr) {
                  turn = scalar[4], x_scale = scalar[5];
     lanes xx = {0}, xw = {0}, ww = {0}, xh = {0}, wh = {0}, hh = {0};
     EACH_GROUP(i, start, stop, {
-        lanes wi = LOAD(w + i), vi = LOAD(v + i), hi = lag * LOAD(h + i) + wi;
-        lanes xi = LOAD(x + i) + step * hi;
+        lanes wi = STREAM(w + i), vi = STREAM(v + i), hi = lag * STREAM(h + i) + wi;
+        lanes xi = STREAM(x + i) + step * hi;
         wi = carry * wi + v_unit * vi;
         STORE(x + i, xi);
         STORE(w + i, wi);
@@ -84,10 +84,10 @@ LOOP(advance_pair) {
                  v_unit = scalar[4], turn = scalar[5];
     const int turning = turn != 1;
     EACH_GROUP(i, start, stop, {
-        lanes wi = LOAD(w + i), twin_wi = LOAD(twin_w + i), vi = LOAD(v + i);
-        STORE(x + i, LOAD(x + i) + step * wi);
+        lanes wi = STREAM(w + i), twin_wi = STREAM(twin_w + i), vi = STREAM(v + i);
+        STORE(x + i, STREAM(x + i) + step * wi);
         STORE(w + i, carry * wi + v_unit * vi);
-        STORE(twin_x + i, LOAD(twin_x + i) + twin_step * twin_wi);
+        STORE(twin_x + i, STREAM(twin_x + i) + twin_step * twin_wi);
         STORE(twin_w + i, twin_carry * twin_wi + v_unit * vi);
         if (turning) STORE(v + i, turn * vi);
     });
