@@ -86,8 +86,8 @@ def test_every_kind_of_matrix(layout, types, scaled):
 @pytest.mark.parametrize("m", [1, 3, 4, 5, 8, 11, 2005])  # the last is shared among threads
 def test_dense_rows_in_blocks_and_left_over(layout, m):
     (A, b), w = random_problem(m, 37), np.linspace(1, 2, m)
-    x = lsqr(LAYOUTS[layout](A), b, weights=w, atol=1e-14, btol=1e-14).x
-    assert_close(x, np.linalg.lstsq(w[:, None] * A, w * b)[0], 1e-10)
+    x = lsqr(LAYOUTS[layout](A), b, weights=w, **tight(LSQR)).x
+    assert_close(x, Oracle(w[:, None] * A, w * b).solve(), 1e-10)
 
 
 def test_working_dtype():
