@@ -11,12 +11,12 @@ from pathlib import Path
 import attrs
 import pytest
 from problems import SOLVERS
-from test_mpi import MPIEXEC
+from spaces.test_mpi import MPIEXEC
 
 import lsqsolve
 from lsqsolve.compat._galahad_options import CONTROLS
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLES = sorted(ROOT.glob("docs/examples/*.py"))
 

@@ -12,7 +12,7 @@ from problems import SOLVERS, Oracle, assert_close, assert_described, each_solve
 
 from lsqsolve import Status, load, run
 
-FIXTURES = Path(__file__).with_name("fixtures")
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 MODULES = [
     "lsqsolve",
     "lsqsolve.spaces",
