@@ -26,9 +26,9 @@ if _typing.TYPE_CHECKING:
     from lsqsolve.compat._specfile import read_specfile
     from lsqsolve.drivers._checks import SolutionCheck, check_adjoint, check_solution
     from lsqsolve.drivers._functions import lsmr, lsqr, lsrt, lstr
-    from lsqsolve.drivers._operator import Operator
     from lsqsolve.drivers._result import Result
     from lsqsolve.drivers._run import run
+    from lsqsolve.operators._operator import Operator
     from lsqsolve.solvers._lsmr import LSMR
     from lsqsolve.solvers._lsqr import LSQR
     from lsqsolve.solvers._lsrt import LSRT
@@ -75,7 +75,7 @@ _LATER = {
     "read_specfile": "compat._specfile",
     **dict.fromkeys(("SolutionCheck", "check_adjoint", "check_solution"), "drivers._checks"),
     **dict.fromkeys(("lsmr", "lsqr", "lsrt", "lstr"), "drivers._functions"),
-    "Operator": "drivers._operator",
+    "Operator": "operators._operator",
     "Result": "drivers._result",
     "run": "drivers._run",
 }

@@ -9,8 +9,8 @@ from attrs import frozen
 from lsqsolve._arguments import real_number
 from lsqsolve._warn import warn
 from lsqsolve.drivers._inputs import Inputs
-from lsqsolve.drivers._maps import as_map, recognise
-from lsqsolve.drivers._products import Products
+from lsqsolve.operators._matrices import as_map, recognise
+from lsqsolve.operators._products import Products
 from lsqsolve.protocol import AdjointWarning
 from lsqsolve.spaces._array_api import library_of
 from lsqsolve.spaces._base import Vector, Vectors

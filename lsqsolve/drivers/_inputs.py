@@ -4,8 +4,8 @@ from typing import Any
 
 from attrs import define
 
-from lsqsolve.drivers._maps import recognise
 from lsqsolve.drivers._problem import Problem, flat, recognise_factor
+from lsqsolve.operators._matrices import recognise
 from lsqsolve.spaces._base import Vectors
 from lsqsolve.spaces._choose import choose_vectors, common_dtype, is_custom
 

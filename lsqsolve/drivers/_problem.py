@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from attrs import define
 
-from lsqsolve.drivers import _products as build
-from lsqsolve.drivers._blocks import in_blocks
-from lsqsolve.drivers._columns import unit_column_scale
-from lsqsolve.drivers._compiled import compiled_products
-from lsqsolve.drivers._maps import Map, as_map, diagonal_map, is_operator, is_sparse, recognise
-from lsqsolve.drivers._operator import Operator
-from lsqsolve.drivers._products import Products
+from lsqsolve.operators import _products as build
+from lsqsolve.operators._blocks import in_blocks
+from lsqsolve.operators._columns import unit_column_scale
+from lsqsolve.operators._compiled import compiled_products
+from lsqsolve.operators._maps import Map, diagonal_map
+from lsqsolve.operators._matrices import as_map, is_operator, is_sparse, recognise
+from lsqsolve.operators._operator import Operator
+from lsqsolve.operators._products import Products
 from lsqsolve.solvers._frame import Frame
 from lsqsolve.spaces._array_api import library_of
 from lsqsolve.spaces._base import Vector, Vectors

@@ -6,9 +6,9 @@ from typing import Any, Generic, TypeVar
 from attrs import evolve, field, frozen
 
 from lsqsolve.drivers._checks import measure
-from lsqsolve.drivers._maps import shaped
 from lsqsolve.drivers._problem import Problem
 from lsqsolve.krylov._point import other_leg
+from lsqsolve.operators._matrices import shaped
 from lsqsolve.protocol import Info, Status
 from lsqsolve.solvers._solver import Solver
 from lsqsolve.spaces._base import Vector

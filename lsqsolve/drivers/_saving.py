@@ -8,7 +8,7 @@ from types import FrameType
 from typing import Any, Self
 
 from lsqsolve._warn import warn
-from lsqsolve.drivers._maps import call_out
+from lsqsolve.operators._matrices import call_out
 from lsqsolve.protocol import Action, Status
 from lsqsolve.solvers._solver import Solver
 from lsqsolve.spaces._mpi import together

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lsqsolve.drivers._operator import Operator
+from lsqsolve.operators._operator import Operator
 from lsqsolve.spaces._base import Vector, Vectors
 
 _BLOCK_BYTES = 4 << 20  # stays in the last cache, and is still worth BLAS's threads

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from attrs import define
 
-from lsqsolve.drivers._maps import Map, as_map, call_out, flattened, shaped
-from lsqsolve.drivers._operator import Operator
+from lsqsolve.operators._maps import Map
+from lsqsolve.operators._matrices import as_map, call_out, flattened, shaped
+from lsqsolve.operators._operator import Operator
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._mpi import MPISpace
 

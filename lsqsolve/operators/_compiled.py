@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from lsqsolve.drivers._maps import is_sparse
-from lsqsolve.drivers._products import Products
 from lsqsolve.kernels._select import native
+from lsqsolve.operators._matrices import is_sparse
+from lsqsolve.operators._products import Products
 from lsqsolve.spaces._base import Vector, Vectors
 
 _WORK_FOR_THREADS = 1 << 16  # entries

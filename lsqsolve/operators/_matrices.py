@@ -5,27 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from attrs import define
 
-from lsqsolve.drivers._operator import Operator, matrix_shape
+from lsqsolve.operators._libraries import library_map
+from lsqsolve.operators._maps import Function, Map, with_conjugation
+from lsqsolve.operators._operator import Operator, matrix_shape
 from lsqsolve.spaces._array_api import library_of
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._numpy import as_numpy
-
-Function = Callable[[Vector], Vector]
-
-
-@define(eq=False, repr=False)
-class Map:
-    """v ↦ Av and u ↦ Aᵀu. A result may be a buffer that the next call overwrites."""
-
-    matvec: Function
-    rmatvec: Function
-
-    def after(self, first: "Map | None") -> "Map":
-        if first is None:
-            return self
-        return Map(lambda v: self.matvec(first.matvec(v)), lambda u: first.rmatvec(self.rmatvec(u)))
 
 
 def is_sparse(value: Any) -> bool:
@@ -86,7 +72,7 @@ def as_map(matrix: Any, vectors: Vectors, name: str) -> Map:
     if ours != theirs:
         raise TypeError(f"{name} is a {theirs} matrix, but b is a {ours} vector: convert one")
     vectors.check_kind(matrix.dtype, name)
-    return (_numpy_map if ours == "numpy" else _library_map)(matrix, vectors, name)
+    return (_numpy_map if ours == "numpy" else library_map)(matrix, vectors, name)
 
 
 def call_out(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -124,16 +110,6 @@ def caller_function(
     )
 
 
-def diagonal_map(diagonal: Vector, vectors: Vectors) -> Map:
-    conjugate = vectors.xp.conj(diagonal) if vectors.is_complex else diagonal
-    return Map(lambda v: diagonal * v, lambda u: conjugate * u)
-
-
-def _with_conjugation(matvec: Function, transposed: Function, xp: Any, is_complex: bool) -> Map:
-    """Aᴴu = conj(Aᵀ conj(u)), which spares a conjugated copy of A."""
-    return Map(matvec, (lambda u: xp.conj(transposed(xp.conj(u)))) if is_complex else transposed)
-
-
 def _numpy_map(matrix: Any, vectors: Vectors, name: str) -> Map:
     in_parts = vectors.is_complex and matrix.dtype.kind != "c"
     dtype = np.finfo(vectors.dtype).dtype if in_parts else vectors.dtype
@@ -154,19 +130,4 @@ def _numpy_map(matrix: Any, vectors: Vectors, name: str) -> Map:
         # The solver reports what is not finite. SciPy's sparse products do not warn of it anyway.
         return multiply if is_sparse(factor) else np.errstate(all="ignore")(multiply)
 
-    return _with_conjugation(product(matrix), product(matrix.T), np, matrix.dtype.kind == "c")
-
-
-def _library_map(matrix: Any, vectors: Vectors, name: str) -> Map:
-    xp, dtype = vectors.xp, getattr(vectors.xp, vectors.dtype.name)
-    if library_of(matrix) == "torch":
-        matrix = matrix.detach().to(dtype)
-        if matrix.layout != xp.strided:  # PyTorch multiplies quickly by rows only
-            matrix, transpose = (
-                part.coalesce() if part.is_sparse else part.to_sparse_csr()
-                for part in (matrix, matrix.t())
-            )
-            return _with_conjugation(matrix.mv, transpose.mv, xp, vectors.is_complex)
-    elif matrix.dtype != dtype:
-        matrix = matrix.astype(dtype) if hasattr(matrix, "astype") else xp.astype(matrix, dtype)
-    return _with_conjugation(lambda v: matrix @ v, lambda u: u @ matrix, xp, vectors.is_complex)
+    return with_conjugation(product(matrix), product(matrix.T), np, matrix.dtype.kind == "c")

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from lsqsolve.drivers._maps import as_map, check_structure, is_sparse
+from lsqsolve.operators._libraries import squared_column_lengths
+from lsqsolve.operators._matrices import check_structure, is_sparse
 from lsqsolve.spaces._base import Vector, Vectors
 
 _BLOCK = 1 << 16  # entries handled at a time, so that A is never copied
@@ -17,13 +18,7 @@ def unit_column_scale(matrix: Any, weights: Vector | None, damp: float, vectors:
         lengths = (_sparse_lengths if is_sparse(matrix) else _dense_lengths)(matrix, weights)
         lengths = vectors.from_numpy(np.hypot(lengths, damp), "v")
     else:
-        rows = xp.abs(vectors.zeros(matrix.shape[0]) + 1.0 if weights is None else weights) ** 2
-        if str(getattr(matrix, "layout", "")).startswith("torch.sparse"):
-            matrix = matrix.to_sparse_coo()  # the one layout that can be squared
-        sizes = abs(matrix) if vectors.is_complex else matrix
-        squares = sizes.multiply(sizes) if hasattr(sizes, "multiply") else sizes * sizes
-        rows = vectors.accept(rows, "weights")
-        lengths = xp.sqrt(as_map(squares, vectors, "A").rmatvec(rows) + damp * damp)
+        lengths = xp.sqrt(squared_column_lengths(matrix, weights, vectors) + damp * damp)
     if not bool(xp.all(xp.isfinite(lengths))):
         raise ValueError("A must be finite for its columns to be scaled")
     return 1.0 / xp.where(lengths == 0.0, xp.ones_like(lengths), lengths)

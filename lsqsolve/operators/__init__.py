@@ -1,0 +1,1 @@
+"""Internal: recognising A, W, P and L, and forming their products."""
