@@ -5,8 +5,18 @@ static inline double length2(double a, double b) {
     return square > 1e-280 ? sqrt(square) : hypot(a, b);
 }
 
-static void solve_projected(const double *entries, Py_ssize_t k, double damp, double *work,
-                            double *out) {
+/* Rotations reduce the problem to R y = f. */
+typedef struct {
+    double y_norm;
+    double reach; /* |y| / |R^-T y|, from which Newton's method takes its step */
+    double fit;   /* |f| */
+    double rho_bar, phi_bar, psi_norm; /* as LSQR has them after k iterations */
+    double a_norm, a_cond;             /* |R| and |R| |R^-1|, in the Frobenius norm */
+} projected_solution;
+
+/* `work` has room for 3k numbers. */
+static projected_solution solve_projected(const double *entries, Py_ssize_t k, double damp,
+                                          double *work) {
     double size = damp;
     for (Py_ssize_t i = 0; i <= 2 * k; i++) size = entries[i] > size ? entries[i] : size;
     const double unit = 1 / size, shift = damp * unit;
@@ -41,25 +51,35 @@ static void solve_projected(const double *entries, Py_ssize_t k, double damp, do
         above = theta[i] * q, q_square += q * q;
     }
 
-    out[0] = first * sqrt(y_square) * unit;
-    out[1] = sqrt(y_square / q_square) * size;
-    out[2] = first * sqrt(fit_square);
-    out[3] = rho_bar * size, out[4] = phi_bar, out[5] = sqrt(psi_square);
-    out[6] = sqrt(a_square) * size, out[7] = sqrt(a_square) * sqrt(d_square);
+    return (projected_solution){
+        .y_norm = first * sqrt(y_square) * unit,
+        .reach = sqrt(y_square / q_square) * size,
+        .fit = first * sqrt(fit_square),
+        .rho_bar = rho_bar * size,
+        .phi_bar = phi_bar,
+        .psi_norm = sqrt(psi_square),
+        .a_norm = sqrt(a_square) * size,
+        .a_cond = sqrt(a_square) * sqrt(d_square),
+    };
+}
+
+static PyObject *pack_solution(projected_solution s) {
+    return Py_BuildValue("dddddddd", s.y_norm, s.reach, s.fit, s.rho_bar, s.phi_bar, s.psi_norm,
+                         s.a_norm, s.a_cond);
 }
 
 static PyObject *py_solve_projected(PyObject *module, PyObject *args) {
     Py_buffer entries;
     Py_ssize_t k;
-    double damp, out[8], *work = NULL;
+    double damp, *work = NULL;
+    PyObject *result = NULL;
     if (!PyArg_ParseTuple(args, "y*nd", &entries, &k, &damp)) return NULL;
     if (k < 1 || k > (entries.len / 8 - 1) / 2 || (uintptr_t)entries.buf % 8)
         PyErr_SetString(PyExc_ValueError, "the bidiagonal does not have k columns");
     else if (!(work = PyMem_Malloc(3 * k * sizeof *work)))
         PyErr_NoMemory();
     else
-        solve_projected(entries.buf, k, damp, work, out);
-    PyObject *result = work ? pack_floats(out, 8) : NULL;
+        result = pack_solution(solve_projected(entries.buf, k, damp, work));
     PyMem_Free(work);
     PyBuffer_Release(&entries);
     return result;

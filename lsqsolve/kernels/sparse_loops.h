@@ -30,6 +30,12 @@ INLINE void INDEXED(real_block)(const REAL *restrict value, const INDEX *restric
     }
 }
 
+/* Whether the four rows that start at entry p all have this length. */
+INLINE int INDEXED(four_alike)(const INDEX *row_start, Py_ssize_t p, const Py_ssize_t length) {
+    return !((row_start[1] - p - length) | (row_start[2] - p - 2 * length) |
+             (row_start[3] - p - 3 * length) | (row_start[4] - p - 4 * length));
+}
+
 INLINE void INDEXED(real_rows)(const matrix_job *job, int part, const int mode) {
     const matrix *m = job->matrix;
     const INDEX *row_start = m->row_start, *column = m->column;
@@ -41,34 +47,37 @@ INLINE void INDEXED(real_rows)(const matrix_job *job, int part, const int mode) 
         sum[2 * j] = 0, sum[2 * j + 1] = x[j];
 
     /* Short rows are unrolled, which keeps their entries in registers between the two loops. The
-     * shortest go four at a time while their length repeats, as it does in a stencil. */
-#define BLOCK(rows, length)                                                                      \
-    INDEXED(real_block)(value + p, column + p, rows, length, weight ? weight + i : NULL, x, y + i, \
-                        sum, ahead, mode)
-#define SHORT(length) case length: BLOCK(1, length); break;
-#define SHORTEST(length)                                                                         \
-    case length:                                                                                 \
-        BLOCK(1, length);                                                                        \
-        for (p += length, i++; !(mode & PAIRED) && i + 4 <= last &&                              \
-             !((row_start[i + 1] - p - length) | (row_start[i + 2] - p - 2 * length) |           \
-               (row_start[i + 3] - p - 3 * length) | (row_start[i + 4] - p - 4 * length));       \
-             p += 4 * length, i += 4)                                                            \
-            BLOCK(4, length);                                                                    \
-        continue;
+     * shortest go four at a time while their length repeats, as it does in a stencil. Both macros
+     * move the row i and the entry p past what they have done. */
+#define TAKE(rows, length)                                                                      \
+    (INDEXED(real_block)(value + p, column + p, rows, length, weight ? weight + i : NULL, x,    \
+                         y + i, sum, ahead, mode),                                              \
+     i += rows, p += rows * length)
+#define TAKE_FOURS(length)                                                                      \
+    while (!(mode & PAIRED) && i + 4 <= last && INDEXED(four_alike)(row_start + i, p, length))  \
+        TAKE(4, length)
     for (Py_ssize_t i = m->first_row[part]; i < last;) {
         Py_ssize_t p = row_start[i];
         const Py_ssize_t length = row_start[i + 1] - p;
         const Py_ssize_t ahead = p + length + LOOK_AHEAD <= entries ? LOOK_AHEAD : 0;
         switch (length) {
-            SHORTEST(1) SHORTEST(2) SHORTEST(3) SHORT(4) SHORT(5) SHORT(6)
-            SHORT(7) SHORT(8) SHORT(9) SHORT(10) SHORT(11) SHORT(12)
-            default: BLOCK(1, length);
+            case 1: TAKE(1, 1); TAKE_FOURS(1); break;
+            case 2: TAKE(1, 2); TAKE_FOURS(2); break;
+            case 3: TAKE(1, 3); TAKE_FOURS(3); break;
+            case 4: TAKE(1, 4); break;
+            case 5: TAKE(1, 5); break;
+            case 6: TAKE(1, 6); break;
+            case 7: TAKE(1, 7); break;
+            case 8: TAKE(1, 8); break;
+            case 9: TAKE(1, 9); break;
+            case 10: TAKE(1, 10); break;
+            case 11: TAKE(1, 11); break;
+            case 12: TAKE(1, 12); break;
+            default: TAKE(1, length);
         }
-        i++;
     }
-#undef SHORTEST
-#undef SHORT
-#undef BLOCK
+#undef TAKE_FOURS
+#undef TAKE
     for (Py_ssize_t j = 0; mode & PAIRED && j < m->length; j++)
         accumulator(m, part)[j] = sum[2 * j];
 }
