@@ -12,10 +12,16 @@
 #include "lanes.h"
 #include "pool.h"
 
-#include "vector.h"
+/* Defines py_name, which hands some constants and then Python's arguments to `call`. */
+#define ENTRY_POINT(name, call, ...)                                                        \
+    static PyObject *py_##name(PyObject *module, PyObject *const *args, Py_ssize_t given) { \
+        return call(__VA_ARGS__, args, given);                                              \
+    }
 
+#include "block.h"
 #include "matrix.h"
 #include "projected.h"
+#include "vector.h"
 
 static PyObject *py_thread_count(PyObject *module, PyObject *unused) {
     return PyLong_FromLong(thread_count());
@@ -26,6 +32,7 @@ static PyObject *py_thread_count(PyObject *module, PyObject *unused) {
 
 static PyMethodDef methods[] = {
     VECTOR_KERNELS(FAST_METHODS)
+    BLOCK_KERNELS(FAST_METHODS)
     MATRIX_KERNELS(FAST_METHOD)
     {"plan_matrix", py_plan_matrix, METH_VARARGS, NULL},
     {"solve_projected", py_solve_projected, METH_VARARGS, NULL},

@@ -7,6 +7,18 @@ from typing import Any
 
 from lsqsolve.kernels import _twins
 
+_VECTOR_LOOPS = (
+    "square",
+    "dot",
+    "scale",
+    "combine",
+    "advance_lsqr",
+    "advance_lsmr",
+    "advance_pair",
+    "overlaps",
+    "subtract_rows",
+)
+
 
 def _import_native() -> tuple[Any, str]:
     if os.environ.get("LSQSOLVE_PURE", "") not in ("", "0"):
@@ -24,6 +36,5 @@ solve_projected: Callable[..., tuple[float, ...]] = (native or _twins).solve_pro
 
 def vector_kernels(single: bool) -> dict[str, Any]:
     """Return the vector loops by name, for single or double precision."""
-    names = "square", "dot", "scale", "combine", "advance_lsqr", "advance_lsmr", "advance_pair"
     suffix = "" if native is None else "_f32" if single else "_f64"
-    return {name: getattr(native or _twins, name + suffix) for name in names}
+    return {name: getattr(native or _twins, name + suffix) for name in _VECTOR_LOOPS}

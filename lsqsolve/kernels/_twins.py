@@ -14,6 +14,7 @@ Array = np.ndarray[Any, Any]
 
 # Short enough that BLAS keeps a dot product on one thread, whatever the length of the vector.
 _PIECE = 8192
+_BAND = 16  # rows of a block that are widened at once
 
 _quiet = np.errstate(all="ignore")
 
@@ -22,7 +23,11 @@ def _pieces(*vectors: Array) -> Sequence[Sequence[Array]]:
     size = len(vectors[0])
     if size <= _PIECE:
         return (vectors,)
-    return [[x[start : start + _PIECE] for x in vectors] for start in range(0, size, _PIECE)]
+    return [[x[piece] for x in vectors] for piece in _slices(size, _PIECE)]
+
+
+def _slices(size: int, step: int) -> list[slice]:
+    return [slice(start, min(start + step, size)) for start in range(0, size, step)]
 
 
 def _wide(x: Array, scale: float = 1.0) -> Array:
@@ -160,6 +165,26 @@ def advance_pair(
         if turn != 1.0:
             vi *= turn
     return x, w, twin_x, twin_w, v
+
+
+@_quiet
+def overlaps(rows: Array, count: int, v: Array, out: Array) -> Array:
+    """Set out[i] := ⟨rows[i], v⟩ for i < count. ``out`` is in double precision."""
+    out[:count] = 0.0
+    for columns in _slices(len(v), _PIECE):
+        conjugate = v[columns].astype(out.dtype, copy=False).conj()
+        for band in _slices(count, _BAND):
+            out[band] += (rows[band, columns] @ conjugate).conj()
+    return out
+
+
+@_quiet
+def subtract_rows(rows: Array, count: int, coefficients: Array, v: Array) -> Array:
+    """Set v := v − Σ coefficients[i]·rows[i] over i < count, in double precision."""
+    for columns in _slices(len(v), _PIECE):
+        bands = _slices(count, _BAND)
+        v[columns] -= sum(coefficients[band] @ rows[band, columns] for band in bands)
+    return v
 
 
 def solve_projected(entries: Sequence[float], k: int, damp: float) -> tuple[float, ...]:

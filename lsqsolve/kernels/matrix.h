@@ -196,9 +196,6 @@ static PyObject *call_matrix(int mode, PyObject *const *args, Py_ssize_t given) 
 #define MATRIX_KERNELS(X) \
     X(gather, GATHER) X(scatter, SCATTER | COLLECT) X(sweep, GATHER | SCATTER) X(collect, COLLECT)
 
-#define MATRIX_ENTRY_POINT(name, mode)                                                      \
-    static PyObject *py_##name(PyObject *module, PyObject *const *args, Py_ssize_t given) { \
-        return call_matrix(mode, args, given);                                              \
-    }
+#define MATRIX_ENTRY_POINT(name, mode) ENTRY_POINT(name, call_matrix, mode)
 
 MATRIX_KERNELS(MATRIX_ENTRY_POINT)

@@ -148,10 +148,12 @@ static void run_parts(part_function function, void *job, int parts, Py_ssize_t w
 }
 
 /* How many parts a vector is cut into, and where each starts. Both depend on its length alone. */
-static int vector_parts(Py_ssize_t length) {
-    Py_ssize_t parts = length >> 13;
+static inline int parts_of_at_least(Py_ssize_t length, Py_ssize_t shortest) {
+    Py_ssize_t parts = length / shortest;
     return parts < 1 ? 1 : parts > MAX_PARTS ? MAX_PARTS : (int)parts;
 }
+
+static int vector_parts(Py_ssize_t length) { return parts_of_at_least(length, 1 << 13); }
 
 static inline Py_ssize_t part_start(Py_ssize_t length, int parts, int part) {
     return part == 0 ? 0 : part == parts ? length : (length / parts * part) & ~(Py_ssize_t)15;

@@ -97,11 +97,8 @@ release:
     X(advance_lsmr, 4, 4, 6, 6)  \
     X(advance_pair, 5, 5, 6, 0)
 
-#define ENTRY_POINT(loop, item_size, ...)                                                 \
-    static PyObject *py_##loop(PyObject *module, PyObject *const *args, Py_ssize_t given) { \
-        return call_vector_loop(loop, item_size, __VA_ARGS__, args, given);               \
-    }
-#define ENTRY_POINTS(name, ...) \
-    ENTRY_POINT(name##_f64, 8, __VA_ARGS__) ENTRY_POINT(name##_f32, 4, __VA_ARGS__)
+#define VECTOR_ENTRY_POINTS(name, ...)                                    \
+    ENTRY_POINT(name##_f64, call_vector_loop, name##_f64, 8, __VA_ARGS__) \
+    ENTRY_POINT(name##_f32, call_vector_loop, name##_f32, 4, __VA_ARGS__)
 
-VECTOR_KERNELS(ENTRY_POINTS)
+VECTOR_KERNELS(VECTOR_ENTRY_POINTS)
