@@ -1,49 +1,77 @@
-"""Measure lsqsolve beside its peers, and print a Markdown table."""
+"""Measure lsqsolve beside its peers, and print Markdown tables."""
 
 import argparse
 import json
+import sys
 import warnings
+from collections.abc import Iterator
 from dataclasses import asdict
-from importlib import import_module
+from pathlib import Path
+from time import perf_counter
 
 import lsqsolve
 from benchmarks import report
-from benchmarks.harness import Row, Size
+from benchmarks.catalogue import TABLES, name_of, rows_of
+from benchmarks.harness import Row, Size, UnavailableError
 
-# Each module is imported only when needed, since its peers bring threads of their own.
-_MODULES = {
-    "least_squares": ("overhead", "stored", "small", "layouts", "blas_caller"),
-    "subproblems": ("galahad", "growth", "products"),
-    "tensors": ("tensors",),
-    "resources": ("bandwidth", "memory", "fallback", "mpi", "importing"),
-}
-GROUPS = {group: module for module, groups in _MODULES.items() for group in groups}
+
+def _parse() -> argparse.Namespace:
+    listing = (f"  {table}: {', '.join(map(name_of, each))}" for table, each in TABLES.items())
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description=__doc__,
+        epilog="\n".join(["tables, and the benchmarks in each:", *listing]),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("names", nargs="*", help="the tables or benchmarks to run; by default all")
+    add("--quick", action="store_true", help="tiny sizes, whose ratios mean nothing")
+    add("--no-skips", action="store_true", help="fail if a peer or a data file is missing")
+    add("--json", action="store_true", help="print the rows as JSON")
+    add("--plot", metavar="FILE", help="draw the main ratios")
+    add("--write", metavar="PAGE", type=Path, help="replace the tables that ran whole in this page")
+    arguments = parser.parse_args()
+    known = {*TABLES, *(name_of(benchmark) for each in TABLES.values() for benchmark in each)}
+    if unknown := set(arguments.names) - known:
+        parser.error(f"no such table or benchmark: {', '.join(unknown)}; --help lists them")
+    return arguments
+
+
+def _selected(names: list[str]) -> dict[str, list[str]]:
+    chosen = {
+        table: [b for b in benchmarks if not names or table in names or name_of(b) in names]
+        for table, benchmarks in TABLES.items()
+    }
+    return {table: benchmarks for table, benchmarks in chosen.items() if benchmarks}
+
+
+def _run(benchmarks: list[str], size: Size, may_skip: bool) -> Iterator[Row]:
+    for benchmark in benchmarks:
+        try:
+            yield from rows_of(benchmark, size)
+        except UnavailableError as reason:
+            if not may_skip:
+                raise
+            yield Row(name_of(benchmark), f"not run: {reason}")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("groups", nargs="*", help=f"any of {', '.join(GROUPS)}; by default all")
-    parser.add_argument(
-        "--quick", action="store_true", help="tiny sizes, whose ratios mean nothing"
-    )
-    parser.add_argument("--plot", metavar="FILE", help="draw the ratios that have a goal")
-    parser.add_argument("--json", action="store_true", help="print JSON instead")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.groups) - set(GROUPS):
-        parser.error(f"no such group: {', '.join(unknown)}")
-
+    arguments = _parse()
     warnings.simplefilter("ignore", lsqsolve.ConvergenceWarning)  # iteration counts are fixed
     warnings.filterwarnings("ignore", module="scipy")  # its lsmr overflows in single precision
-    if not arguments.json:
-        lsqsolve.show_config()
-        print(f"\n{report.HEADING}")
-    rows: list[Row] = []
-    for group in arguments.groups or GROUPS:
-        measure = getattr(import_module(f"benchmarks.{GROUPS[group]}"), group)
-        for row in measure(Size(arguments.quick)):
-            rows.append(row)
-            if not arguments.json:
-                print(report.table_line(row), flush=True)
+    log = sys.stderr if arguments.json else sys.stdout
+    print(report.machine(), file=log)
+    results: dict[str, list[Row]] = {}
+    for table, benchmarks in _selected(arguments.names).items():
+        print(f"\n## {table}\n\n{report.HEADING}", file=log)
+        results[table], start = [], perf_counter()
+        for row in _run(benchmarks, Size(arguments.quick), may_skip=not arguments.no_skips):
+            results[table].append(row)
+            print(report.table_line(row), file=log, flush=True)
+        print(f"\n({perf_counter() - start:.0f} s)", file=log)
+        if arguments.write and benchmarks == TABLES[table]:
+            report.write_table(arguments.write, table, results[table])
+    rows = [row for each in results.values() for row in each]
     if arguments.json:
         print(json.dumps([asdict(row) for row in rows]))
     if arguments.plot:

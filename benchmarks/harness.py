@@ -1,9 +1,9 @@
 """Timing contenders in turn, and the rows of the report."""
 
 import gc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from statistics import median
+from statistics import geometric_mean, median
 from time import perf_counter, sleep
 from typing import Any
 
@@ -18,7 +18,11 @@ class Row:
     detail: str
     against: str = ""
     ratio: float | None = None
-    target: float | None = None
+    pictured: bool = False
+
+
+class UnavailableError(Exception):
+    """A peer or a data file that a benchmark needs is missing."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,18 @@ def duration(seconds: float) -> str:
     return f"{seconds * scale:.3g} {unit}"
 
 
-def compare(
-    case: str, against: str, ours: float, theirs: float, target: float | None = None
-) -> Row:
-    return Row(case, f"{duration(ours)} against {duration(theirs)}", against, theirs / ours, target)
+def compare(case: str, against: str, ours: float, theirs: float, *, pictured: bool = False) -> Row:
+    """The row for two times, in seconds."""
+    detail = f"{duration(ours)} against {duration(theirs)}"
+    return Row(case, detail, against, theirs / ours, pictured)
+
+
+def compare_counts(case: str, against: str, ours: int, theirs: int, unit: str = "products") -> Row:
+    return Row(case, f"{ours:,} {unit} against {theirs:,}", against, theirs / ours)
+
+
+def summarise(case: str, rows: Sequence[Row]) -> Row:
+    """The geometric mean of the ratios of rows that have one peer."""
+    ratios = [row.ratio for row in rows if row.ratio is not None]
+    detail = f"geometric mean of {len(ratios)}, from {min(ratios):.2f} to {max(ratios):.2f}"
+    return Row(case, detail, rows[0].against, geometric_mean(ratios), pictured=True)

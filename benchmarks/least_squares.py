@@ -31,10 +31,10 @@ def step_loop(method: str, operator: Stacked, iterations: int) -> Callable[[], A
     return lambda: operator.serve(kind(operator.b, operator.n, itmax=iterations, **NO_TESTS))
 
 
-def overhead(size: Size) -> Iterator[Row]:
+def outside(size: Size) -> Iterator[Row]:
     """The time outside the caller's products."""
     operator, iterations = Stacked(size(2_000_000, 20_000)), size(50, 5)
-    for method, target in zip(METHODS, (5, 3), strict=True):
+    for method in METHODS:
         solves = (
             step_loop(method, operator, iterations),
             scipys(method, operator, operator.b, iterations),
@@ -46,36 +46,32 @@ def overhead(size: Size) -> Iterator[Row]:
         times, x = race(contenders, size(5, 1), size(2, 0) / 10)
         case = f"{method.upper()}, time outside the products, n = {operator.n:,}"
         require_close(x["ours"], x["SciPy"], 1e-8, case)
-        yield compare(case, f"SciPy {method}", times["ours"], times["SciPy"], target)
+        yield compare(case, f"SciPy {method}", times["ours"], times["SciPy"], pictured=True)
 
 
-def _stored(
-    name: str, A: Any, b: Any, target: float | None, size: Size, pylops: bool = True
-) -> Iterator[Row]:
+def _stored(name: str, A: Any, b: Any, size: Size, pylops: bool = True) -> Iterator[Row]:
     iterations = size(30, 5)
     contenders = {method: ours(method, A, b, iterations) for method in METHODS}
     contenders |= {f"SciPy {method}": scipys(method, A, b, iterations) for method in METHODS}
     if pylops:
         contenders["PyLops lsqr"] = pylops_lsqr(A, b, iterations)
-    times, x = race(contenders, size(9 if target else 3, 1), size(2, 0) / 10)
+    times, x = race(contenders, size(5, 1), size(2, 0) / 10)
     faster = min((f"SciPy {method}" for method in METHODS), key=times.__getitem__)
     tolerance = np.finfo(A.dtype).eps ** 0.4
     for method in METHODS[: 2 if pylops else 1]:
         require_close(x[method], x[f"SciPy {method}"], tolerance, name)
-        yield compare(f"{method}, {name}", faster, times[method], times[faster], target)
+        yield compare(f"{method}, {name}", faster, times[method], times[faster], pictured=True)
     if pylops:
         require_close(x["lsqr"], x["PyLops lsqr"], tolerance, name)
         yield compare(f"lsqr, {name}", "PyLops lsqr", times["lsqr"], times["PyLops lsqr"])
 
 
-def stored(size: Size) -> Iterator[Row]:
+def csr(size: Size) -> Iterator[Row]:
     """Whole calls on large stored matrices."""
     side, m, n = size(1000, 60), size(10**6, 10**4), size(2000, 100)
-    yield from _stored(
-        f"CSR gradient of a {side} × {side} grid", *problems.gradient(side), 2.5, size
-    )
-    yield from _stored(f"random CSR {m:,} × {m // 10:,}", *problems.random_csr(m, m // 10), 2, size)
-    yield from _stored(f"dense {10 * n:,} × {n:,}", *problems.dense(10 * n, n), 1.6, size)
+    yield from _stored(f"CSR gradient of a {side} × {side} grid", *problems.gradient(side), size)
+    yield from _stored(f"random CSR {m:,} × {m // 10:,}", *problems.random_csr(m, m // 10), size)
+    yield from _stored(f"dense {10 * n:,} × {n:,}", *problems.dense(10 * n, n), size)
 
 
 def layouts(size: Size) -> Iterator[Row]:
@@ -86,7 +82,7 @@ def layouts(size: Size) -> Iterator[Row]:
         ("float32 CSR", A.astype("f")),
         ("complex CSR", A * (1 + 1j)),
     ):
-        yield from _stored(f"random {name}", matrix, b.astype(matrix.dtype), None, size, False)
+        yield from _stored(f"random {name}", matrix, b.astype(matrix.dtype), size, False)
     A, b = problems.dense(size(20000, 1000), size(2000, 100))
     for name, matrix in (
         ("column-major", np.asfortranarray(A)),
@@ -94,7 +90,7 @@ def layouts(size: Size) -> Iterator[Row]:
         ("complex", A[::2] * (1 + 1j)),
     ):
         yield from _stored(
-            f"dense {name}", matrix, b[: len(matrix)].astype(matrix.dtype), None, size, False
+            f"dense {name}", matrix, b[: len(matrix)].astype(matrix.dtype), size, False
         )
 
 
@@ -112,7 +108,7 @@ def small(size: Size) -> Iterator[Row]:
             times, x = race(contenders, rounds)
             # Rounding has long since parted the two sequences of iterates; their residuals agree.
             require_close(A @ x["ours"], A @ x["SciPy"], 1e-2, name)
-            yield compare(f"{method}, {name}", f"SciPy {method}", times["ours"], times["SciPy"], 3)
+            yield compare(f"{method}, {name}", f"SciPy {method}", times["ours"], times["SciPy"])
 
 
 def blas_caller(size: Size) -> Iterator[Row]:

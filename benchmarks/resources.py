@@ -86,10 +86,10 @@ def _output(command: list[str], **environment: str) -> str:
 
 def fallback(size: Size) -> Iterator[Row]:
     """The NumPy twins, on the cases above."""
-    command = [sys.executable, "-m", "benchmarks", "--json", "overhead", "stored", "small"]
+    command = [sys.executable, "-m", "benchmarks", "--json", "outside", "csr", "small"]
     for row in json.loads(_output(command + ["--quick"] * size.quick, LSQSOLVE_PURE="1")):
         if row["against"].startswith("SciPy"):
-            yield Row(f"no kernels: {row['case']}", row["detail"], row["against"], row["ratio"], 1)
+            yield Row(f"no kernels: {row['case']}", row["detail"], row["against"], row["ratio"])
 
 
 def mpi(size: Size) -> Iterator[Row]:

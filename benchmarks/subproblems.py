@@ -62,11 +62,11 @@ class Example:
         return r_norm
 
 
-def galahad(size: Size) -> Iterator[Row]:
+def step_loop(size: Size) -> Iterator[Row]:
     """The step loop, with no stored vectors."""
-    cases = [(50, 1, 300), (1000, 4, 7), (5000, 10, 3)] if not size.quick else [(50, 1, 2)]
+    cases = [(50, 300), (1000, 5)] if not size.quick else [(50, 2)]
     solvers = (LSTR, {"radius": 1.0}, lstr, (1.0,)), (LSRT, {"sigma": 1.0}, lsrt, (3.0, 1.0))
-    for n, target, rounds in cases:
+    for n, rounds in cases:
         example = Example(n)
         for kind, options, package, parameters in solvers:
             contenders = {
@@ -76,7 +76,7 @@ def galahad(size: Size) -> Iterator[Row]:
             times, r_norm = race(contenders, rounds)
             case = f"{kind.__name__}, GALAHAD example, n = {n}"
             require_close(r_norm["ours"], r_norm["GALAHAD"], 1e-7, case)
-            yield compare(case, "GALAHAD", times["ours"], times["GALAHAD"], target)
+            yield compare(case, "GALAHAD", times["ours"], times["GALAHAD"], pictured=True)
 
 
 def growth(size: Size) -> Iterator[Row]:
@@ -89,7 +89,7 @@ def growth(size: Size) -> Iterator[Row]:
     yield Row(f"LSTR, time per iteration, n = {example.n}", detail)
 
 
-def products(size: Size) -> Iterator[Row]:
+def restarts(size: Size) -> Iterator[Row]:
     """Products for one solve and then five radii, each half the last."""
     example, radii = Example(size(1000, 50)), [0.5**i for i in range(6)]
     A, b = problems.galahad_matrix(example.n)

@@ -68,7 +68,7 @@ def tensors(size: Size) -> Iterator[Row]:
         yield Row("PyTorch tensors", "not run: PyTorch is not installed")
         return
     n, iterations = size(10**6, 10**4), size(50, 5)
-    for dtype, tolerance, target in ((torch.float64, 1e-8, 1.2), (torch.float32, 1e-2, None)):
+    for dtype, tolerance in ((torch.float64, 1e-8), (torch.float32, 1e-2)):
         d, b = (
             torch.linspace(1, 100, n, dtype=dtype),
             torch.from_numpy(np.cos(np.arange(2.0 * n))).to(dtype),
@@ -83,4 +83,4 @@ def tensors(size: Size) -> Iterator[Row]:
             times, x = race(contenders, size(9, 1))
             case = f"{method}, {str(dtype)[6:]} PyTorch tensors, n = {n:,}"
             require_close(x["ours"].numpy(), x["textbook"].numpy(), tolerance, case)
-            yield compare(case, "a textbook loop", times["ours"], times["textbook"], target)
+            yield compare(case, "a textbook loop", times["ours"], times["textbook"])

@@ -1,0 +1,38 @@
+"""Every benchmark, under the table of docs/performance.md that shows its rows.
+
+A benchmark is a generator that takes a `Size` and yields `Row`s. It is listed here as
+module.function, and selected on the command line by the function's name or by its table's. A
+module is imported only when it is needed, since its peers bring threads of their own.
+"""
+
+from collections.abc import Iterator
+from importlib import import_module
+
+from benchmarks.harness import Row, Size, UnavailableError
+
+TABLES = {
+    "stored": ["least_squares.csr", "least_squares.layouts"],
+    "overhead": ["least_squares.outside", "least_squares.small", "least_squares.blas_caller"],
+    "galahad": ["subproblems.step_loop", "subproblems.growth", "subproblems.restarts"],
+    "resources": [
+        "resources.memory",
+        "resources.bandwidth",
+        "resources.mpi",
+        "resources.importing",
+    ],
+    "twins": ["resources.fallback"],
+    "arrays": ["tensors.tensors"],
+}
+
+
+def name_of(benchmark: str) -> str:
+    return benchmark.rpartition(".")[2]
+
+
+def rows_of(benchmark: str, size: Size) -> Iterator[Row]:
+    """Run one benchmark. Raises `UnavailableError` if a peer or a data file is missing."""
+    module, _, function = benchmark.rpartition(".")
+    try:
+        yield from getattr(import_module(f"benchmarks.{module}"), function)(size)
+    except ModuleNotFoundError as error:
+        raise UnavailableError(f"{error.name} is not installed") from error
