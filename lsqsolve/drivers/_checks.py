@@ -9,6 +9,7 @@ from attrs import frozen
 from lsqsolve._arguments import real_number
 from lsqsolve._warn import warn
 from lsqsolve.drivers._inputs import Inputs
+from lsqsolve.operators._layout import as_layout
 from lsqsolve.operators._matrices import as_map, recognise
 from lsqsolve.operators._products import Products
 from lsqsolve.protocol import AdjointWarning
@@ -101,6 +102,8 @@ def check_adjoint(A: Any, *, like: Any = None, seed: int = 0) -> float:
     matrix = recognise(A, "A")
     dtypes = {"A": matrix.dtype, "like": getattr(like, "dtype", None)}
     dtypes = {name: dtype for name, dtype in dtypes.items() if dtype is not None}
+    if like is None and (layout := as_layout(getattr(matrix, "in_shape", None))):
+        like = layout.like()
     if like is None and library_of(matrix):
         like = matrix.data if library_of(getattr(matrix, "data", None)) else matrix
     like = as_array([0.0] if like is None else like, "like")

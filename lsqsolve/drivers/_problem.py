@@ -14,9 +14,10 @@ from lsqsolve.operators import _products as build
 from lsqsolve.operators._blocks import in_blocks
 from lsqsolve.operators._columns import unit_column_scale
 from lsqsolve.operators._compiled import compiled_products
+from lsqsolve.operators._layout import as_layout, reshaped
 from lsqsolve.operators._maps import Map, diagonal_map
 from lsqsolve.operators._matrices import as_map, is_operator, is_sparse, recognise
-from lsqsolve.operators._operator import Operator
+from lsqsolve.operators._operator import Operator, Structure
 from lsqsolve.operators._products import Products
 from lsqsolve.solvers._frame import Frame
 from lsqsolve.spaces._array_api import library_of
@@ -25,18 +26,16 @@ from lsqsolve.spaces._choose import as_array
 from lsqsolve.spaces._probe import irregular
 
 
-def flat(value: Any, name: str, shape: tuple[int, ...] | None) -> Any:
+def flat(value: Any, name: str, shape: Structure | None) -> Any:
     """A vector that may have come as a column, or in an operator's own shape, as a flat array."""
+    layout = as_layout(shape)
+    if layout is not None and layout.holds(value):
+        return layout.flatten(value, name)
     array = as_array(value, name)
-    found = tuple(array.shape)
-    if len(found) == 1 or not (found == shape or found[1:] == (1,)):
-        return array
-    if hasattr(array, "reshape"):
-        return array.reshape(-1)
-    return array.__array_namespace__().reshape(array, (-1,))
+    return reshaped(array, (-1,)) if tuple(array.shape)[1:] == (1,) else array
 
 
-def recognise_factor(value: Any, name: str, shape: tuple[int, ...] | None) -> Any:
+def recognise_factor(value: Any, name: str, shape: Structure | None) -> Any:
     """Return weights or a scaling as None, "columns", a flat array, or a matrix of any kind."""
     if value is None or (isinstance(value, str) and value == "columns" and name != "weights"):
         return value

@@ -8,7 +8,7 @@ from attrs import evolve, field, frozen
 from lsqsolve.drivers._checks import measure
 from lsqsolve.drivers._problem import Problem
 from lsqsolve.krylov._point import other_leg
-from lsqsolve.operators._matrices import shaped
+from lsqsolve.operators._layout import as_layout, structured
 from lsqsolve.protocol import Info, Status
 from lsqsolve.solvers._solver import Solver
 from lsqsolve.spaces._base import Vector
@@ -52,9 +52,9 @@ def result_of(solver: _S, problem: Problem) -> Result[_S]:
         info = _without_preconditioner(solver, problem, x)
         if se is not None:
             se = se * vectors.xp.abs(problem.scaling.diagonal)
-    shape = getattr(problem.matrix, "in_shape", None)
-    se = None if se is None else shaped(se, shape, vectors)
-    return Result(shaped(x, shape, vectors), solver.status, info, solver, se, solver.history)
+    shape = as_layout(getattr(problem.matrix, "in_shape", None))
+    se = None if se is None else structured(se, shape)
+    return Result(structured(x, shape), solver.status, info, solver, se, solver.history)
 
 
 def _without_preconditioner(solver: Solver, problem: Problem, x: Vector) -> Info:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from lsqsolve.operators._layout import Layout, as_layout, structured
 from lsqsolve.operators._libraries import library_map
 from lsqsolve.operators._maps import Function, Map, with_conjugation
-from lsqsolve.operators._operator import Operator, matrix_shape
+from lsqsolve.operators._operator import Operator
 from lsqsolve.spaces._array_api import library_of
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._numpy import as_numpy
@@ -40,10 +41,6 @@ def recognise(value: Any, name: str) -> Any:
     if len(value.shape) != 2:
         raise ValueError(f"{name} must be two-dimensional, but has shape {tuple(value.shape)}")
     return value.tocsr() if is_sparse(value) and value.format not in ("csr", "csc") else value
-
-
-def shape_of(matrix: Any) -> tuple[int, int]:
-    return matrix_shape(matrix.shape)
 
 
 def check_structure(matrix: Any, name: str) -> None:
@@ -80,33 +77,23 @@ def call_out(function: Callable[..., Any], *arguments: Any) -> Any:
     return function(*arguments)
 
 
-def shaped(x: Vector, shape: tuple[int, ...] | None, vectors: Vectors) -> Vector:
-    return x if shape is None else vectors.xp.reshape(x, shape)
-
-
-def flattened(
-    value: Any, shape: tuple[int, ...] | None, size: int, vectors: Vectors, name: str
-) -> Vector:
+def flattened(value: Any, layout: Layout | None, size: int, vectors: Vectors, name: str) -> Vector:
     """Check what a caller's function returned, and give it as a flat vector."""
     if value is None:
         raise TypeError(f"{name} is None: the function must return its product")
-    if shape is not None:
-        if tuple(np.shape(value)) != shape:
-            raise ValueError(f"{name} must have shape {shape}, not {tuple(np.shape(value))}")
-        value = vectors.xp.reshape(value, (size,))
-    return vectors.accept(value, name, size)
+    return vectors.accept(value if layout is None else layout.flatten(value, name), name, size)
 
 
 def caller_function(
     operator: Operator, function: Function, vectors: Vectors, name: str, *, forward: bool
 ) -> Function:
-    shapes = operator.in_shape, operator.out_shape
-    given, returned = shapes if forward else shapes[::-1]
+    layouts = as_layout(operator.in_shape), as_layout(operator.out_shape)
+    given, returned = layouts if forward else layouts[::-1]
     size, name = operator.shape[0 if forward else 1], f"the result of {name}"
-    if shapes == (None, None):
+    if layouts == (None, None):
         return lambda x: flattened(call_out(function, x), None, size, vectors, name)
     return lambda x: flattened(
-        call_out(function, shaped(x, given, vectors)), returned, size, vectors, name
+        call_out(function, structured(x, given)), returned, size, vectors, name
     )
 
 

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from attrs import define
 
+from lsqsolve.operators._layout import as_layout, structured
 from lsqsolve.operators._maps import Map
-from lsqsolve.operators._matrices import as_map, call_out, flattened, shaped
+from lsqsolve.operators._matrices import as_map, call_out, flattened
 from lsqsolve.operators._operator import Operator
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._mpi import MPISpace
@@ -37,13 +38,17 @@ def from_map(linear: Map, vectors: Vectors) -> Products:
 
 def from_sweep(operator: Operator, scale: Map | None, vectors: Vectors) -> Products:
     """Serve A·scale by the operator's own sweep."""
-    (m, n), u_shape, v_shape = operator.shape, operator.out_shape, operator.in_shape
+    (m, n), u_shape, v_shape = (
+        operator.shape,
+        as_layout(operator.out_shape),
+        as_layout(operator.in_shape),
+    )
     sweep, held = operator.sweep, [None]
     assert sweep is not None
 
     def forward(u: Vector, v: Vector) -> Vector:
         v = v if scale is None else scale.matvec(v)
-        z, back = call_out(sweep, shaped(u, u_shape, vectors), shaped(v, v_shape, vectors))
+        z, back = call_out(sweep, structured(u, u_shape), structured(v, v_shape))
         z = flattened(z, u_shape, m, vectors, "the first result of sweep")
         held[0] = flattened(back, v_shape, n, vectors, "the second result of sweep")
         return vectors.assign(u, z, "u")
