@@ -4,6 +4,7 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
+#include <float.h>
 #include <math.h>
 #include <stdint.h>
 #include <stdlib.h>
@@ -23,6 +24,8 @@
 #include "projected.h"
 #include "vector.h"
 
+#include "length.h"
+
 static PyObject *py_thread_count(PyObject *module, PyObject *unused) {
     return PyLong_FromLong(thread_count());
 }
@@ -32,6 +35,7 @@ static PyObject *py_thread_count(PyObject *module, PyObject *unused) {
 
 static PyMethodDef methods[] = {
     VECTOR_KERNELS(FAST_METHODS)
+    LENGTH_KERNELS(FAST_METHODS)
     BLOCK_KERNELS(FAST_METHODS)
     MATRIX_KERNELS(FAST_METHOD)
     {"plan_matrix", py_plan_matrix, METH_VARARGS, NULL},

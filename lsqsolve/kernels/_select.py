@@ -18,6 +18,7 @@ _VECTOR_LOOPS = (
     "overlaps",
     "subtract_rows",
 )
+_WITHOUT_TWINS = "is_safe", "length"  # Vectors has these in Python
 
 
 def _import_native() -> tuple[Any, str]:
@@ -36,5 +37,7 @@ solve_projected: Callable[..., tuple[float, ...]] = (native or _twins).solve_pro
 
 def vector_kernels(single: bool) -> dict[str, Any]:
     """Return the vector loops by name, for single or double precision."""
-    suffix = "" if native is None else "_f32" if single else "_f64"
-    return {name: getattr(native or _twins, name + suffix) for name in _VECTOR_LOOPS}
+    if native is None:
+        return {name: getattr(_twins, name) for name in _VECTOR_LOOPS}
+    suffix = "_f32" if single else "_f64"
+    return {name: getattr(native, name + suffix) for name in _VECTOR_LOOPS + _WITHOUT_TWINS}

@@ -192,23 +192,25 @@ def solve_projected(entries: Sequence[float], k: int, damp: float) -> tuple[floa
 
     Rotations reduce the first k columns to Ry = f. The result is ‖y‖, ‖y‖/‖R⁻ᵀy‖ and ‖f‖;
     then ρ̄, φ̄ and ‖ψ‖ as LSQR has them after k iterations; then ‖R‖ and ‖R‖‖R⁻¹‖ in the Frobenius
-    norm. If R is singular to working precision, the first two are not both finite and positive.
+    norm; then ‖e₁ − By‖ and the length of LSQR's next direction w. If R is singular to working
+    precision, the first two are not both finite and positive.
     """
     size = max(damp, *entries[: 2 * k + 1])
     shift, rho_bar, phi_bar, w_norm = damp / size, entries[0] / size, 1.0, 1.0
     psi_norm = a_norm = d_norm = theta = 0.0
-    rows = []
+    rows, undoing = [], []
     try:
         for i in range(k):
             beta, alpha = entries[2 * i + 1] / size, entries[2 * i + 2] / size
             rho_hat = hypot(rho_bar, shift)
-            if shift:
-                psi_norm = hypot(psi_norm, shift / rho_hat * phi_bar)
-                phi_bar *= rho_bar / rho_hat
+            c_hat, s_hat = (rho_bar / rho_hat, shift / rho_hat) if shift else (1.0, 0.0)
+            psi, phi_bar = s_hat * phi_bar, c_hat * phi_bar
+            psi_norm = hypot(psi_norm, psi)
             rho = hypot(rho_hat, beta)
             a_norm = hypot(a_norm, rho, theta)
             theta, rho_bar = beta / rho * alpha, rho_hat / rho * alpha
             rows.append((rho, theta, rho_hat / rho * phi_bar))
+            undoing.append((rho_hat / rho, -beta / rho * c_hat, s_hat * psi))
             phi_bar *= -beta / rho
             d_norm = hypot(d_norm, w_norm / rho)
             w_norm = hypot(1.0, w_norm * theta / rho)
@@ -226,4 +228,13 @@ def solve_projected(entries: Sequence[float], k: int, damp: float) -> tuple[floa
     except ZeroDivisionError:
         solution = nan, nan
     fit = hypot(*(phi for _, _, phi in rows))
-    return *solution, fit, rho_bar * size, phi_bar, psi_norm, a_norm * size, a_norm * d_norm
+    estimates = a_norm * size, a_norm * d_norm, _residual_norm(undoing, phi_bar), w_norm
+    return *solution, fit, rho_bar * size, phi_bar, psi_norm, *estimates
+
+
+def _residual_norm(undoing: Sequence[tuple[float, float, float]], phi_bar: float) -> float:
+    """Rotate the residual (0, φ̄, ψ) back. Taking damp²‖y‖² from its square would cancel."""
+    norm = 0.0
+    for c, carry, inflow in reversed(undoing):
+        norm, phi_bar = hypot(norm, c * phi_bar), carry * phi_bar + inflow
+    return hypot(norm, phi_bar)

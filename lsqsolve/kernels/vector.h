@@ -30,6 +30,14 @@ static void run_vector_part(void *argument, int part) {
               part_start(job->length, job->parts, part + 1), job->sums[part]);
 }
 
+/* Leaves the totals in job->sums[0]. */
+static void run_vector_job(vector_job *job, int vectors, int sums) {
+    job->parts = vector_parts(job->length);
+    run_parts(run_vector_part, job, job->parts, job->length * vectors);
+    for (int part = 1; part < job->parts; part++)
+        for (int i = 0; i < sums; i++) job->sums[0][i] += job->sums[part][i];
+}
+
 static PyObject *pack_floats(const double *values, int count) {
     PyObject *tuple = PyTuple_New(count);
     for (int i = 0; tuple && i < count; i++) {
@@ -77,10 +85,7 @@ static PyObject *call_vector_loop(vector_loop loop, int item_size, int vectors, 
     }
     job.loop = loop;
     job.length = item_size == 8 ? view[0].len / 8 : view[0].len / 4;
-    job.parts = vector_parts(job.length);
-    run_parts(run_vector_part, &job, job.parts, job.length * vectors);
-    for (int part = 1; part < job.parts; part++)
-        for (int i = 0; i < sums; i++) job.sums[0][i] += job.sums[part][i];
+    run_vector_job(&job, vectors, sums);
     result = pack_result(args, written, job.sums[0], sums);
 release:
     while (held) PyBuffer_Release(&view[--held]);

@@ -59,7 +59,7 @@ class Projector:
         """Solve in dimension k, starting from `damp`."""
 
         def evaluate(damp: float) -> Projection:
-            y_norm, *rest = solve_projected(entries, k, damp)
+            y_norm, *rest = solve_projected(entries, k, damp)[:8]
             return Projection(k, damp, y_norm * self.b_norm, *rest)  # type: ignore[arg-type]
 
         projection, root, steps = solve_secular(

@@ -14,6 +14,7 @@ from problems import assert_close, norm, random_problem
 
 from lsqsolve import Operator, lsqr
 from lsqsolve.kernels import _twins
+from lsqsolve.spaces._base import Vectors
 
 native = pytest.importorskip("lsqsolve.kernels._native", reason="the extension is not built")
 
@@ -73,7 +74,7 @@ def test_projected_problem(solve, k, damp, unit):
     B = np.eye(k + 1, k) * entries[:-1:2] + np.eye(k + 1, k, -1) * entries[1::2]
     H = B.T @ B + damp**2 * np.eye(k)
     y = np.linalg.solve(H, B[0])
-    y_norm, reach, fit, rho_bar, phi_bar, psi_norm, a_norm, a_cond = solve(
+    y_norm, reach, fit, rho_bar, phi_bar, psi_norm, a_norm, a_cond, r_norm, w_norm = solve(
         array("d", unit * entries), k, unit * damp
     )
     direction = y / norm(y)
@@ -88,6 +89,37 @@ def test_projected_problem(solve, k, damp, unit):
     assert_allclose(
         (a_norm / unit, a_cond), np.sqrt(np.trace(H) * np.array([1, np.trace(np.linalg.inv(H))]))
     )
+    assert_allclose(r_norm, norm(B @ y - np.eye(k + 1)[0]), rtol=1e-7)
+    # LSQR's directions are the columns of V R⁻¹ diag(R), here with one more column than B has.
+    wider = np.c_[B, entries[-1] * np.eye(k + 1)[k]]
+    assert_allclose(w_norm, np.hypot(1, norm(np.linalg.solve(H, B.T @ wider[:, k]))), rtol=1e-9)
+
+
+@pytest.mark.parametrize("solve", [native.solve_projected, _twins.solve_projected])
+def test_projected_residual_far_below_the_penalty(solve):
+    damp = 1e-10
+    assert solve(array("d", [1, 0, 0]), 1, damp)[8] == pytest.approx(damp**2, rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize("dtype", "fdFD")
+@pytest.mark.parametrize("n", [0, 7, 140_001])
+def test_length_at_every_magnitude(dtype, n):
+    suffix, facts = "_f32" if dtype in "fF" else "_f64", np.finfo(dtype)
+    length, x = getattr(native, "length" + suffix), random_problem(n, 0, dtype)[1]
+    for size in (1.0, 2.0 ** (facts.minexp + 30), 2.0 ** (facts.maxexp - 20)):
+        expected = size * norm(x.astype(complex))
+        assert length(size * x) == pytest.approx(expected, rel=1e-13, abs=0)
+    assert np.isnan(length(np.append(x, np.nan).astype(dtype)))
+
+
+@pytest.mark.parametrize(
+    ("is_safe", "dtype"), [(native.is_safe_f32, "f"), (native.is_safe_f64, "d")]
+)
+def test_safe_range_is_that_of_the_other_vectors(is_safe, dtype):
+    vectors = Vectors(np.dtype(dtype))
+    low, high = vectors.low, vectors.high
+    assert all(map(is_safe, (np.nextafter(low, 1), 1.0, np.nextafter(high, 1))))
+    assert not any(map(is_safe, (0.0, low, high, np.inf, np.nan)))
 
 
 @pytest.mark.parametrize("dtype", "fd")
