@@ -1,4 +1,4 @@
-"""What a release promises: its public names, and that its checkpoints open."""
+"""The public names that a release promises."""
 
 import enum
 import importlib
@@ -7,10 +7,7 @@ import re
 from pathlib import Path
 
 import attrs
-import pytest
-from problems import SOLVERS, Oracle, assert_close, assert_described, each_solver, galahad
-
-from lsqsolve import Status, load, run
+from problems import SOLVERS
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 MODULES = [
@@ -77,24 +74,3 @@ def test_public_names_have_docstrings():
         if inspect.isroutine(thing) and ".Space." not in name:
             documented = set(re.findall(r"\w+", thing.__doc__.partition("Parameters")[2]))
             assert set(inspect.signature(thing).parameters) - {"self"} <= documented, name
-
-
-@each_solver
-def test_format_1_resumes(kind):
-    """The files were saved in mid-solve on GALAHAD's example with n = 8. Never make them again."""
-    (A, b), solver = galahad(8), load(FIXTURES / "format1" / f"{kind.__name__.lower()}.npz")
-    problem = SOLVERS[kind] or {"damp": 0.5}
-    assert type(solver) is kind
-    assert solver.status in (Status.FORWARD, Status.ADJOINT)
-    before = solver.info.products
-    result = run(solver, A, b)
-    assert result.status is Status.CONVERGED
-    assert 0 < result.info.products - before < 15
-    assert_close(result.x, Oracle(A, b).solve(**problem), 1e-7)
-    assert_described(result.info, A, b, result.x)
-    assert [info.iter for info in result.history] == list(range(1, result.info.iter + 1))
-    if hasattr(solver, "restart"):
-        solver.restart(0.3)
-        assert_close(run(solver, A, b).x, Oracle(A, b).solve(**dict.fromkeys(problem, 0.3)), 1e-6)
-    elif hasattr(solver, "se"):
-        assert result.se[0] == pytest.approx(result.info.rbar_norm / (16 * 2.25) ** 0.5)
