@@ -16,7 +16,7 @@ from lsqsolve.solvers._solver import check_stream
 from lsqsolve.spaces._base import Vectors
 from lsqsolve.spaces._choose import as_array, choose_vectors, example_at, is_custom
 from lsqsolve.spaces._dtypes import asked_dtype
-from lsqsolve.spaces._mpi import MPISpace, require_same, together
+from lsqsolve.spaces._mpi import MPISpace, raise_on_all_ranks, ranks_of, require_same
 
 if TYPE_CHECKING:
     from lsqsolve._archive import Reader
@@ -61,7 +61,7 @@ def load(
     """
     from lsqsolve import _archive
 
-    with together(space):
+    with raise_on_all_ranks(space):
         check_stream(out)
         with _archive.reading(path) as archive:
             header = _checked_header(archive.header())
@@ -102,7 +102,7 @@ def _checked_header(header: Any) -> dict[str, Any]:
 
 def _vectors_for(header: dict[str, Any], space: Any, like: Any) -> Vectors:
     place = header["place"]
-    layout = space._layout() if isinstance(space, MPISpace) else None
+    layout = ranks_of(space).layout() if isinstance(space, MPISpace) else None
     if place.get("mpi") != layout:
         raise CheckpointError(
             f"it was saved with the MPI layout {place.get('mpi')}, not {layout}: "

@@ -16,7 +16,7 @@ from lsqsolve.protocol import CheckpointError
 from lsqsolve.solvers._damped import DampedSolver, btol_for_correction, guess_is_useless
 from lsqsolve.solvers._solver import Solver
 from lsqsolve.spaces._base import Vector
-from lsqsolve.spaces._mpi import require_same, together
+from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
 
 _S = TypeVar("_S", bound=Solver)
 
@@ -32,7 +32,7 @@ def solve(
 ) -> Result[_S]:
     space, is_damped = options.get("space"), issubclass(kind, DampedSolver)
     name, other = ("precond", "inverse_scale") if is_damped else ("inverse_scale", "precond")
-    with together(space):
+    with raise_on_all_ranks(space):
         if other in options:
             raise TypeError(f"{kind._NAME.lower()} takes {name}=, not {other}=")
         watch = Watch(*watching)

@@ -7,7 +7,7 @@ from lsqsolve.protocol import CheckpointError, Status
 from lsqsolve.solvers._machine import Phase
 from lsqsolve.solvers._options import role_of
 from lsqsolve.solvers._solver import Solver
-from lsqsolve.spaces._mpi import together
+from lsqsolve.spaces._mpi import raise_on_all_ranks
 
 
 def adopt_if_new(solver: Solver, problem: Problem) -> None:
@@ -33,7 +33,7 @@ def check_same_problem(solver: Solver, problem: Problem, error: type[ValueError]
     frame, vectors = solver._frame, problem.vectors
     shape = problem.m + (problem.n if problem.damp else 0), problem.n
     began = vectors.size(solver.u), vectors.size(solver.v)
-    with together(problem.space):
+    with raise_on_all_ranks(problem.space):
         if shape[1] != began[1]:
             raise error(f"the solve began with {began[1]} unknowns, but A has {shape[1]} columns")
     for name, argument in (("weights", "weights"), ("scaling", problem.scaling_name)):
@@ -42,7 +42,7 @@ def check_same_problem(solver: Solver, problem: Problem, error: type[ValueError]
             raise error(f"the solve began without {argument}: leave {argument}= out")
         if then is not None and (now is None or not vectors.same_fingerprint(now, then)):
             raise error(f"the solve began with {argument}: pass the same {argument}= again")
-    with together(problem.space):
+    with raise_on_all_ranks(problem.space):
         if shape != began:
             raise error(
                 f"the solve began with a problem of shape {began}, but this one has {shape}"

@@ -23,6 +23,7 @@ from lsqsolve.solvers._frame import Frame
 from lsqsolve.spaces._array_api import library_of
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import as_array
+from lsqsolve.spaces._mpi import ranks_of
 from lsqsolve.spaces._probe import irregular
 
 
@@ -109,7 +110,7 @@ class Problem:
             raise ValueError(f"b has {vectors.size(self.b)} entries, but A has {m} rows")
         if damp and (vectors.distributed or vectors.xp is None):
             raise ValueError("damp with precond is not available together with space=")
-        if vectors.distributed and self.is_stored and space._v_comm is not None:
+        if vectors.distributed and self.is_stored and ranks_of(space).splits_v:
             raise ValueError("with v_comm, A must be an Operator that does its own communication")
 
         self.weights = None if weights is None else Factor.of(weights, "weights", m, vectors)

@@ -12,7 +12,7 @@ from lsqsolve.drivers._result import Result, result_of
 from lsqsolve.protocol import ConvergenceWarning, Reason, Status
 from lsqsolve.solvers._damped import DampedSolver
 from lsqsolve.solvers._solver import Solver
-from lsqsolve.spaces._mpi import together
+from lsqsolve.spaces._mpi import raise_on_all_ranks
 
 _S = TypeVar("_S", bound=Solver)
 
@@ -66,7 +66,7 @@ def run(
         raise TypeError(f"solver must be an LSQR, LSMR, LSTR or LSRT object, not {solver!r}")
     scalings = [("precond", precond), ("inverse_scale", inverse_scale)]
     (name, scaling), (other, misplaced) = scalings[:: 1 if isinstance(solver, DampedSolver) else -1]
-    with together(solver._space):
+    with raise_on_all_ranks(solver._space):
         if misplaced is not None:
             raise TypeError(f"{solver._NAME} takes {name}=, not {other}=")
         if solver._frame.damp and scaling is None:

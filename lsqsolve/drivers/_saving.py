@@ -11,7 +11,7 @@ from lsqsolve._warn import warn
 from lsqsolve.operators._matrices import call_out
 from lsqsolve.protocol import Action, Status
 from lsqsolve.solvers._solver import Solver
-from lsqsolve.spaces._mpi import together
+from lsqsolve.spaces._mpi import raise_on_all_ranks, ranks_of
 
 
 class Saver:
@@ -23,7 +23,7 @@ class Saver:
         self._interrupted = self._handling = False
 
     def __enter__(self) -> Self:
-        with together(self._solver._space):
+        with raise_on_all_ranks(self._solver._space):
             self._solver.save(self._path)  # a path that cannot be written fails before any work
         self._due = perf_counter() + self._every
         self._handling = (
@@ -57,7 +57,9 @@ class Saver:
         if self._distributed:  # all ranks must save the same step
             if self._solver.action is not Action.FORWARD:
                 return
-            interrupted, due = self._solver._space._sum([int(interrupted), int(due)]).tolist()
+            interrupted, due = (
+                ranks_of(self._solver._space).sum([int(interrupted), int(due)]).tolist()
+            )
         if interrupted or due:
             self._save()
         if interrupted:

@@ -10,7 +10,7 @@ from lsqsolve.operators._maps import Map
 from lsqsolve.operators._matrices import as_map, call_out, flattened
 from lsqsolve.operators._operator import Operator
 from lsqsolve.spaces._base import Vector, Vectors
-from lsqsolve.spaces._mpi import MPISpace
+from lsqsolve.spaces._mpi import MPISpace, ranks_of
 
 Update = Callable[[Vector, Vector], Vector]  # (the vector to update, the other) to the first
 
@@ -86,7 +86,7 @@ def summed_over_ranks(local: Products, n: int, space: MPISpace, vectors: Vectors
 
     def summed(update: Update) -> Update:
         def adjoint(v: Vector, u: Vector) -> Vector:
-            total = space._sum(vectors.to_numpy(update(vectors.zeros(n), u)))
+            total = ranks_of(space).sum(vectors.to_numpy(update(vectors.zeros(n), u)))
             return vectors.combine(v, vectors.from_numpy(total, "v"), 1.0, 1.0)
 
         return adjoint

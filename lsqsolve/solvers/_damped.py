@@ -12,7 +12,7 @@ from lsqsolve.solvers._machine import Phase, derived
 from lsqsolve.solvers._options import DampedOptions
 from lsqsolve.solvers._solver import Solver
 from lsqsolve.spaces._base import UVector
-from lsqsolve.spaces._mpi import require_same, together
+from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
 
 
 def guess_is_useless(residual: float, b_norm: float, eps: float) -> bool:
@@ -50,7 +50,7 @@ class DampedSolver(Solver):
         require_same(self._space, {"whether x0 is given": x0 is not None})
         if x0 is None:
             return
-        with together(self._space):
+        with raise_on_all_ranks(self._space):
             iterate.x = vectors.assign(iterate.x, x0, "x0")
         iterate.x_norm = vectors.norm(None, iterate.x)
         if not iterate.x_norm <= iterate.bound:

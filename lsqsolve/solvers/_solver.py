@@ -16,7 +16,7 @@ from lsqsolve.solvers._options import Options, changed, checked, decisive
 from lsqsolve.solvers._state import Arrays
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import as_array, choose_vectors, is_custom
-from lsqsolve.spaces._mpi import require_same, together
+from lsqsolve.spaces._mpi import raise_on_all_ranks, ranks_of, require_same
 
 
 def check_stream(out: Any) -> None:
@@ -35,7 +35,7 @@ class Solver(Machine):
     def _common_fields(cls, b: Any, n: Any, given: dict[str, Any]) -> dict[str, Any]:
         """Check the arguments that all solvers take, and return the fields that follow."""
         space, dtype, out = (given.pop(name, None) for name in ("space", "dtype", "out"))
-        with together(space):
+        with raise_on_all_ranks(space):
             options = cls._OPTIONS(**checked(cls._OPTIONS, given, cls.__name__))
             check_stream(out)
             b = b if is_custom(space) else as_array(b, "b")
@@ -47,7 +47,7 @@ class Solver(Machine):
             require_same(
                 space, {"solver": cls.__name__, "dtype": vectors.dtype} | decisive(options)
             )
-            shape = space._global_shape(*shape)
+            shape = ranks_of(space).global_shape(*shape)
             whole_number(shape[1], "n", 1)
         if shape[0] == 0:
             raise ValueError("b is empty")
@@ -157,7 +157,7 @@ class Solver(Machine):
     def _accept_changes(
         self, verb: str, changes: Mapping[str, Any], roles: tuple[str, ...]
     ) -> None:
-        with together(self._space):
+        with raise_on_all_ranks(self._space):
             if self._phase not in (Phase.DONE, Phase.RESUME):
                 raise ProtocolError(
                     f"{verb}() needs a finished solver, but the status is {self.status.name}: "

@@ -120,7 +120,12 @@ class ArrayVectors(Vectors):
     def to_numpy(self, x: Vector) -> np.ndarray[Any, Any]:
         if self._library == "jax":
             return np.asarray(x)
-        return np.asarray(x.get()) if self._library == "cupy" else np.from_dlpack(x, device="cpu")
+        if self._library == "cupy":
+            return np.asarray(x.get())
+        try:
+            return np.from_dlpack(x, device="cpu")
+        except TypeError:  # NumPy 2.0 cannot ask for a copy on the host
+            return np.from_dlpack(x)
 
     def from_numpy(self, values: np.ndarray[Any, Any], role: str = "v") -> Vector:
         return self.xp.asarray(values.astype(self.dtype), device=self._device)

@@ -119,13 +119,13 @@ class Vectors:
         step: float,
         carry: float,
         v_unit: float,
-        turn: float,
+        next_v_scale: float,
         x_scale: float,
     ) -> tuple[Vector, Vector, Vector, tuple[float, ...] | None]:
         """The kernel of that name. Its sums are None where they do not come for free."""
         x = self.combine(x, w, 1.0, step)
         w = self.combine(w, v, carry, v_unit)
-        return x, w, v if turn == 1.0 else self.scale(v, turn), None
+        return x, w, v if next_v_scale == 1.0 else self.scale(v, next_v_scale), None
 
     def advance_lsmr(
         self,
@@ -137,14 +137,14 @@ class Vectors:
         step: float,
         carry: float,
         v_unit: float,
-        turn: float,
+        next_v_scale: float,
         x_scale: float,
     ) -> tuple[Vector, Vector, Vector, Vector, tuple[float, ...] | None]:
         """The kernel of that name. Its sums are None where they do not come for free."""
         h = self.combine(h, w, lag, 1.0)
         x = self.combine(x, h, 1.0, step)
         w = self.combine(w, v, carry, v_unit)
-        return x, w, h, self.scale(v, turn), None
+        return x, w, h, self.scale(v, next_v_scale), None
 
     def advance_pair(
         self,
@@ -158,11 +158,11 @@ class Vectors:
         twin_step: float,
         twin_carry: float,
         v_unit: float,
-        turn: float,
+        next_v_scale: float,
     ) -> tuple[Vector, Vector, Vector, Vector, Vector]:
         """The kernel of that name."""
         twin = self.advance_lsqr(twin_x, twin_w, v, twin_step, twin_carry, v_unit, 1.0, 1.0)
-        x, w, v, _ = self.advance_lsqr(x, w, v, step, carry, v_unit, turn, 1.0)
+        x, w, v, _ = self.advance_lsqr(x, w, v, step, carry, v_unit, next_v_scale, 1.0)
         return x, w, twin[0], twin[1], v
 
     def fetch(self, values: Sequence[Scalar]) -> list[Any]:

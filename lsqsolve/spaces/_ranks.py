@@ -1,0 +1,105 @@
+"""The MPI ranks that share a solve, and what they do collectively."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from lsqsolve._extras import require
+from lsqsolve.protocol import CheckpointError, ProtocolError
+
+
+def mpi() -> Any:
+    return require("mpi4py.MPI", "mpi", "MPISpace")
+
+
+@cache
+def _communicator(members: tuple[int, ...]) -> Any:
+    """One for each set of ranks, kept for good: MPI has few, and freeing one is collective."""
+    world = mpi().COMM_WORLD
+    return world.Create_group(world.group.Incl(members))
+
+
+def _summed(values: Any, comm: Any) -> np.ndarray[Any, Any]:
+    mine = np.asarray(values, order="C")
+    total = np.empty_like(mine)
+    comm.Allreduce(mine, total)
+    return total
+
+
+class Ranks:
+    """All the ranks of a solve. Every method but `layout` is collective.
+
+    A piece of a vector may be copied on several ranks. `counts_u` and `counts_v` are true on
+    just one of them, which adds that piece to a sum.
+    """
+
+    def __init__(self, u_comm: Any, v_comm: Any) -> None:
+        self._u_comm, self._v_comm, self._everyone = u_comm, v_comm, u_comm
+        self.u_rank: int = u_comm.Get_rank()
+        self.splits_v = v_comm is not None
+        self.counts_u, self.counts_v = True, self.splits_v or self.u_rank == 0
+        if self.splits_v and v_comm is not u_comm:
+            self._join_grid()
+
+    def _join_grid(self) -> None:
+        me = mpi().COMM_WORLD.Get_rank()
+        u_ranks, v_ranks = self._u_comm.allgather(me), self._v_comm.allgather(me)
+        members = sorted({rank for line in self._v_comm.allgather(u_ranks) for rank in line})
+        self.counts_u, self.counts_v = members[0] in u_ranks, members[0] in v_ranks
+        if len(members) == len(v_ranks):
+            self._everyone = self._v_comm
+        elif len(members) > len(u_ranks):
+            self._everyone = _communicator(tuple(members))
+
+    def layout(self) -> dict[str, int]:
+        return {
+            "rank": self._everyone.Get_rank(),
+            "ranks": self._everyone.Get_size(),
+            "u_ranks": self._u_comm.Get_size(),
+            "v_ranks": self._v_comm.Get_size() if self.splits_v else 1,
+        }
+
+    def gather(self, value: Any) -> list[Any]:
+        """Every rank's value, on every rank."""
+        return list(self._everyone.allgather(value))
+
+    def sum(self, values: Any) -> np.ndarray[Any, Any]:
+        """Add an array on the host over all the ranks."""
+        return _summed(values, self._everyone)
+
+    def sum_over_v(self, values: Any) -> np.ndarray[Any, Any]:
+        """Add an array on the host over the ranks that hold the pieces of one v."""
+        return _summed(values, self._v_comm)
+
+    def global_shape(self, m: int, n: int) -> tuple[int, int]:
+        """The shape of A, from the lengths of this rank's u and v."""
+        if not self.splits_v:
+            self.require_same({"n": n}, ValueError)
+        rows, columns = self.sum([m * self.counts_u, n * self.counts_v]).tolist()
+        return rows, columns
+
+    def require_same(self, facts: dict[str, Any], error: type[Exception]) -> None:
+        everyone = self.gather(facts)
+        for rank, theirs in enumerate(everyone):
+            for name, first in everyone[0].items():
+                if theirs.get(name) != first:
+                    raise error(
+                        f"the ranks differ in {name}: {first!r} on rank 0, "
+                        f"{theirs.get(name)!r} on rank {rank}"
+                    )
+
+    @contextmanager
+    def sharing_errors(self) -> Iterator[None]:
+        kinds = CheckpointError, ProtocolError, TypeError, OSError, ValueError
+        try:
+            yield
+        except Exception as error:
+            kind = next((kind for kind in kinds if isinstance(error, kind)), RuntimeError)
+            self.gather((kind, str(error)))
+            raise
+        for rank, failure in enumerate(self.gather(None)):
+            if failure is not None:
+                raise failure[0](f"on rank {rank}: {failure[1]}")
