@@ -6,6 +6,7 @@ of each piece contributes. So all ranks hold the same scalars, and take the same
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from math import isfinite
 from typing import Any
 
 from lsqsolve.spaces._base import Scalar, Vector, Vectors
@@ -49,6 +50,21 @@ def require_same(space: Any, facts: dict[str, Any], error: type[Exception] = Val
     """Raise on every rank unless all hold the same facts."""
     if isinstance(space, MPISpace):
         ranks_of(space).require_same(facts, error)
+
+
+def require_same_copies(vectors: Vectors, x: Vector, role: str, name: str) -> None:
+    """Raise on every rank unless the copies of each piece of a vector like "u" or "v" agree."""
+    if not isinstance(vectors, MPIVectors):
+        return
+    mine = vectors.local.fingerprint(x)
+    first = vectors.ranks.gather_from_copies(mine, role)[0]
+    # What is not finite is refused elsewhere, by a message that says so.
+    differs = isfinite(mine[0] + first[0]) and not vectors.same_fingerprint(mine, first)
+    if any(everyone := vectors.ranks.gather(differs)):
+        raise ValueError(
+            f"the ranks differ in {name}: rank {everyone.index(True)} holds other values than "
+            "the ranks that share its piece. Make it on one rank and broadcast it"
+        )
 
 
 class MPIVectors(Vectors):

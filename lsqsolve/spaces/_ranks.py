@@ -41,6 +41,8 @@ class Ranks:
         self.u_rank: int = u_comm.Get_rank()
         self.splits_v = v_comm is not None
         self.counts_u, self.counts_v = True, self.splits_v or self.u_rank == 0
+        # For u and for v, the ranks that hold a copy of this rank's piece.
+        self._copies = {"u": None, "v": None if self.splits_v else u_comm}
         if self.splits_v and v_comm is not u_comm:
             self._join_grid()
 
@@ -49,6 +51,8 @@ class Ranks:
         u_ranks, v_ranks = self._u_comm.allgather(me), self._v_comm.allgather(me)
         members = sorted({rank for line in self._v_comm.allgather(u_ranks) for rank in line})
         self.counts_u, self.counts_v = members[0] in u_ranks, members[0] in v_ranks
+        if set(u_ranks) != set(v_ranks):
+            self._copies = {"u": self._v_comm, "v": self._u_comm}
         if len(members) == len(v_ranks):
             self._everyone = self._v_comm
         elif len(members) > len(u_ranks):
@@ -65,6 +69,11 @@ class Ranks:
     def gather(self, value: Any) -> list[Any]:
         """Every rank's value, on every rank."""
         return list(self._everyone.allgather(value))
+
+    def gather_from_copies(self, value: Any, role: str) -> list[Any]:
+        """The values of the ranks that hold the same piece of "u", or of "v", as this one."""
+        comm = self._copies[role]
+        return [value] if comm is None else list(comm.allgather(value))
 
     def sum(self, values: Any) -> np.ndarray[Any, Any]:
         """Add an array on the host over all the ranks."""

@@ -204,6 +204,12 @@ def check_one_call(backend, kind, folder):
     assert_close(backend.whole_x(result.x), one_call(kind, A, b, weights=w).x, 1e-6)
 
 
+def check_many_spaces(backend, kind, folder):
+    if backend.layout == "grid" and kind is SOLVERS[0]:
+        for _ in range(2100):  # more communicators than MPICH has
+            MPISpace(backend.rows, backend.columns)
+
+
 PARTS = {
     "conformance": CHECKS[:-1],
     "illc1850": CHECKS[-1:],
