@@ -33,7 +33,7 @@ INLINE void TYPED(overlap_band)(const block_job *job, int part, const int width)
     for (; i < job->count; i++) TYPED(overlap_rows)(job, i, start, stop, sums + width * i, 1, width);
 }
 
-HOT void TYPED(overlaps_part)(void *argument, int part) {
+HOT_PART(TYPED(overlaps_part)) {
     const block_job *job = argument;
     if (job->width == 2) TYPED(overlap_band)(job, part, 2);
     else TYPED(overlap_band)(job, part, 1);
@@ -73,7 +73,7 @@ INLINE void TYPED(subtract_tiles)(const block_job *job, int part, const int widt
     }
 }
 
-HOT void TYPED(subtract_rows_part)(void *argument, int part) {
+HOT_PART(TYPED(subtract_rows_part)) {
     const block_job *job = argument;
     if (job->width == 2) TYPED(subtract_tiles)(job, part, 2);
     else TYPED(subtract_tiles)(job, part, 1);

@@ -7,12 +7,25 @@ typedef float narrow_lanes __attribute__((vector_size(16)));
 
 #define INLINE static inline __attribute__((always_inline))
 
-/* Compiled twice where the loader can choose between the copies at run time. */
-#if defined(__x86_64__) && defined(__GLIBC__) && (!defined(__clang__) || __clang_major__ >= 14)
-#define HOT __attribute__((target_clones("avx2", "default"))) static
+/* Starts a function that is compiled twice on x86-64, and runs its AVX2 copy if the CPU has that.
+ * Clang refuses target_clones for a function that calls helpers which return lanes. */
+#if defined(__x86_64__) && !defined(_WIN32)
+#define HOT(name, parameters, arguments)                                                 \
+    INLINE void JOIN(name, body) parameters;                                             \
+    __attribute__((target("avx2"))) static void JOIN(name, avx2) parameters {            \
+        JOIN(name, body) arguments;                                                      \
+    }                                                                                    \
+    static void JOIN(name, baseline) parameters { JOIN(name, body) arguments; }          \
+    static void name parameters {                                                        \
+        (__builtin_cpu_supports("avx2") ? JOIN(name, avx2) : JOIN(name, baseline)) arguments; \
+    }                                                                                    \
+    INLINE void JOIN(name, body) parameters
 #else
-#define HOT static
+#define HOT(name, parameters, arguments) static void name parameters
 #endif
+
+/* The same for one part of a job in the pool. */
+#define HOT_PART(name) HOT(name, (void *argument, int part), (argument, part))
 
 INLINE lanes load_f64(const double *from, int count) {
     if (count < LANES) return (lanes){from[0], count > 1 ? from[1] : 0, count > 2 ? from[2] : 0, 0};

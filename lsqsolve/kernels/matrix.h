@@ -66,7 +66,16 @@ static int holds(const Py_buffer *view, Py_ssize_t count, int item_size) {
 }
 
 #define DEFINE_STRUCTURE_CHECK(INDEX)                                                          \
-    HOT const char *check_##INDEX(matrix *m) {                                                 \
+    HOT(find_range_##INDEX, (const INDEX *index, Py_ssize_t count, INDEX *range),              \
+        (index, count, range)) {                                                               \
+        INDEX least = 0, most = -1;                                                            \
+        for (Py_ssize_t p = 0; p < count; p++) {                                               \
+            least = index[p] < least ? index[p] : least;                                       \
+            most = index[p] > most ? index[p] : most;                                          \
+        }                                                                                      \
+        range[0] = least, range[1] = most;                                                     \
+    }                                                                                          \
+    static const char *check_##INDEX(matrix *m) {                                              \
         const INDEX *row_start = m->row_start, *column = m->column;                            \
         const Py_ssize_t rows = m->rows;                                                       \
         if (!holds(&m->view[ROW_STARTS], rows + 1, sizeof(INDEX))) return "indptr is too short"; \
@@ -76,12 +85,9 @@ static int holds(const Py_buffer *view, Py_ssize_t count, int item_size) {
         const Py_ssize_t entries = m->entries = row_start[rows];                               \
         if (!holds(&m->view[COLUMNS], entries, sizeof(INDEX)))                                 \
             return "indptr points beyond the indices";                                         \
-        INDEX least = 0, most = -1;                                                            \
-        for (Py_ssize_t p = 0; p < entries; p++) {                                             \
-            least = column[p] < least ? column[p] : least;                                     \
-            most = column[p] > most ? column[p] : most;                                        \
-        }                                                                                      \
-        if (least < 0 || most >= m->columns) return "an index is out of range";                \
+        INDEX range[2];                                                                        \
+        find_range_##INDEX(column, entries, range);                                            \
+        if (range[0] < 0 || range[1] >= m->columns) return "an index is out of range";         \
         /* Each part gets an equal share of entries plus rows. */                              \
         for (Py_ssize_t i = 0, part = 1; part < m->parts; m->first_row[part++] = i)            \
             while (i < rows && row_start[i] + i < (entries + rows) / m->parts * part) i++;     \

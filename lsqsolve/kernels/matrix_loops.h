@@ -57,12 +57,12 @@ INLINE void TYPED(dense_rows)(const matrix_job *job, int part, const int mode) {
     TYPED(dense_blocks)(job, accumulator(m, part), rest, last, 1, mode);
 }
 
-HOT void TYPED(dense_part)(void *job, int part) {
-    WITH_CONSTANT_MODE(TYPED(dense_rows), (const matrix_job *)job, part);
+HOT_PART(TYPED(dense_part)) {
+    WITH_CONSTANT_MODE(TYPED(dense_rows), (const matrix_job *)argument, part);
 }
 
 /* scaled = C x */
-HOT void TYPED(scale_part)(void *argument, int part) {
+HOT_PART(TYPED(scale_part)) {
     const matrix_job *job = argument;
     const matrix *m = job->matrix;
     const REAL *x = job->x, *scale = m->column_scale;
@@ -73,7 +73,7 @@ HOT void TYPED(scale_part)(void *argument, int part) {
 }
 
 /* x += C (the sum of the accumulators), which are left zero for the next sweep. */
-HOT void TYPED(collect_part)(void *argument, int part) {
+HOT_PART(TYPED(collect_part)) {
     const matrix_job *job = argument;
     const matrix *m = job->matrix;
     const REAL *scale = m->column_scale;

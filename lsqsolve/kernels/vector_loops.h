@@ -1,9 +1,11 @@
 /* The vector loops for one precision. _twins.py documents each, and does the same in NumPy.
  * Every coefficient is real, so a complex vector is a real one of twice the length. */
 
-#define LOOP(name)                                                                        \
-    HOT void TYPED(name)(void *const *vector, const double *scalar, Py_ssize_t start,     \
-                         Py_ssize_t stop, double *sums)
+#define LOOP(name)                                                                           \
+    HOT(TYPED(name),                                                                         \
+        (void *const *vector, const double *scalar, Py_ssize_t start, Py_ssize_t stop,       \
+         double *sums),                                                                      \
+        (vector, scalar, start, stop, sums))
 
 LOOP(square) {
     const REAL *x = vector[0];
