@@ -7,6 +7,7 @@ same names in lower case do that for a caller who has A at hand.
 import importlib as _importlib
 import typing as _typing
 
+from lsqsolve.kernels import _extension  # noqa: F401 (registers the kernels with threadpoolctl)
 from lsqsolve.protocol import (
     Action,
     AdjointWarning,

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from lsqsolve.kernels._select import native, why_not_native
+from lsqsolve.kernels._extension import native, why_not_native
 
 
 def show_config() -> None:

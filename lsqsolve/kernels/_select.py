@@ -1,11 +1,12 @@
 """Choose between the compiled loops and their NumPy twins."""
 
-import importlib
-import os
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from lsqsolve.kernels import _twins
+from lsqsolve.kernels._extension import native as native
+from lsqsolve.kernels._extension import twins_were_asked_for, why_not_native
 
 _VECTOR_LOOPS = (
     "square",
@@ -20,24 +21,36 @@ _VECTOR_LOOPS = (
 )
 _WITHOUT_TWINS = "is_safe", "length"  # Vectors has these in Python
 
-
-def _import_native() -> tuple[Any, str]:
-    if os.environ.get("LSQSOLVE_PURE", "") not in ("", "0"):
-        return None, "LSQSOLVE_PURE is set"
-    try:
-        return importlib.import_module("lsqsolve.kernels._native"), ""
-    except ImportError as error:
-        return None, f"the extension is not available: {error}"
-
-
-native, why_not_native = _import_native()
+_LONG = 1 << 15  # entries in a vector
 
 solve_projected: Callable[..., tuple[float, ...]] = (native or _twins).solve_projected
+
+
+@cache
+def note_large_solve_on_twins() -> None:
+    """Say, once, that the extension is missing."""
+    if not twins_were_asked_for:
+        import logging
+
+        logging.getLogger("lsqsolve").warning(
+            "lsqsolve is solving a large problem on its NumPy kernels, which are slower than the "
+            "compiled ones, because %s. Reinstall it with GCC or Clang and Python's headers at "
+            "hand, or set LSQSOLVE_PURE=1 to silence this message.",
+            why_not_native,
+        )
+
+
+def _square_noting_size(x: _twins.Array) -> float:
+    """Every solve measures its vectors, so this is where a large one shows."""
+    if len(x) >= _LONG:
+        note_large_solve_on_twins()
+    return _twins.square(x)
 
 
 def vector_kernels(single: bool) -> dict[str, Any]:
     """Return the vector loops by name, for single or double precision."""
     if native is None:
-        return {name: getattr(_twins, name) for name in _VECTOR_LOOPS}
+        twins = {name: getattr(_twins, name) for name in _VECTOR_LOOPS}
+        return twins if twins_were_asked_for else twins | {"square": _square_noting_size}
     suffix = "_f32" if single else "_f64"
     return {name: getattr(native, name + suffix) for name in _VECTOR_LOOPS + _WITHOUT_TWINS}

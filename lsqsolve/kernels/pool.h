@@ -7,15 +7,15 @@
 
 typedef void (*part_function)(void *job, int part);
 
-enum { MAX_PARTS = 64 };
+enum { MAX_PARTS = MAX_THREADS };
 
-#if defined(__unix__) || defined(__APPLE__)
+#if HAS_THREADS
 
 #include <pthread.h>
-#include <sched.h>
 #include <signal.h>
-#include <stdatomic.h>
-#include <unistd.h>
+#ifdef __linux__
+#include <sys/syscall.h>
+#endif
 
 /* About 50 microseconds: bridges the gap between two kernels of one step, and no more. */
 enum { SPINS_BEFORE_SLEEP = 2000 };
@@ -24,7 +24,11 @@ static struct {
     atomic_flag busy;
     pthread_mutex_t lock;
     pthread_cond_t wake;
-    int started;
+    int started, dismissed;
+    struct {
+        pthread_t thread;
+        long system_id;
+    } helper[MAX_THREADS];
     atomic_int wanted;     /* helpers that may join the current job */
     atomic_uint unclaimed; /* the parts [front, back), as front << 16 | back */
     atomic_int unfinished;
@@ -59,52 +63,66 @@ static void run_unclaimed(int from_back) {
     }
 }
 
+/* Linux still counts a thread for a moment after it has been joined. */
+#ifdef __linux__
+static long own_system_id(void) { return syscall(SYS_gettid); }
+static int is_counted(long id) { return syscall(SYS_tgkill, getpid(), id, 0) == 0; }
+#else
+static long own_system_id(void) { return 0; }
+static int is_counted(long id) { return 0; }
+#endif
+
 static void *help(void *argument) {
-    int helper = (int)(intptr_t)argument;
+    const int helper = (int)(intptr_t)argument;
+    pool.helper[helper].system_id = own_system_id();
     for (;;) {
         for (int spin = 0; spin < SPINS_BEFORE_SLEEP && !has_work_for(helper); spin++) relax();
         pthread_mutex_lock(&pool.lock);
-        while (!has_work_for(helper)) pthread_cond_wait(&pool.wake, &pool.lock);
+        while (!has_work_for(helper) && !pool.dismissed) pthread_cond_wait(&pool.wake, &pool.lock);
+        const int dismissed = pool.dismissed;
         pthread_mutex_unlock(&pool.lock);
+        if (dismissed) return NULL;
         run_unclaimed(1);
     }
-    return NULL;
 }
 
 static void start_helpers(int count) {
     sigset_t all, before;
     sigfillset(&all); /* signals are for Python's own threads */
     pthread_sigmask(SIG_SETMASK, &all, &before);
-    for (pthread_t thread; pool.started < count; pool.started++) {
-        if (pthread_create(&thread, NULL, help, (void *)(intptr_t)pool.started)) break;
-        pthread_detach(thread);
+    for (; pool.started < count; pool.started++) {
+        pthread_t *thread = &pool.helper[pool.started].thread;
+        if (pthread_create(thread, NULL, help, (void *)(intptr_t)pool.started)) break;
     }
     pthread_sigmask(SIG_SETMASK, &before, NULL);
 }
 
+/* Runs before a fork, since Python warns if one finds other threads. The next job starts new
+ * helpers. If the pool is busy, another Python thread exists, and the warning is deserved. */
+static void dismiss_helpers(void) {
+    if (atomic_flag_test_and_set(&pool.busy)) return;
+    pthread_mutex_lock(&pool.lock);
+    pool.dismissed = 1;
+    pthread_mutex_unlock(&pool.lock);
+    pthread_cond_broadcast(&pool.wake);
+    for (int i = 0; i < pool.started; i++) {
+        pthread_join(pool.helper[i].thread, NULL);
+        for (int wait = 0; wait < 1000 && is_counted(pool.helper[i].system_id); wait++) usleep(50);
+    }
+    pool.started = pool.dismissed = 0;
+    atomic_flag_clear(&pool.busy);
+}
+
+/* Runs in the child of a fork, which has no helpers, whatever the parent's were doing. */
 static void forget_helpers(void) {
     pthread_mutex_init(&pool.lock, NULL);
     pthread_cond_init(&pool.wake, NULL);
-    pool.started = 0;
+    pool.started = pool.dismissed = 0;
     atomic_store(&pool.unclaimed, 0);
     atomic_flag_clear(&pool.busy);
 }
 
-static void prepare_pool(void) { pthread_atfork(NULL, NULL, forget_helpers); }
-
-/* Needs the GIL, which guards the environment. */
-static int thread_count(void) {
-    long count = 0;
-#ifdef __linux__
-    cpu_set_t allowed;
-    if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) count = CPU_COUNT(&allowed);
-#endif
-    if (count == 0) count = sysconf(_SC_NPROCESSORS_ONLN);
-    const char *setting = getenv("OMP_NUM_THREADS");
-    long asked = setting ? strtol(setting, NULL, 10) : 0;
-    if (asked > 0 && asked < count) count = asked;
-    return count < 1 ? 1 : count > MAX_PARTS ? MAX_PARTS : (int)count;
-}
+static void prepare_pool(void) { pthread_atfork(dismiss_helpers, NULL, forget_helpers); }
 
 /* Returns 0, having done nothing, if another Python thread has the pool. */
 static int run_in_pool(part_function function, void *job, int parts, int threads) {
@@ -130,7 +148,6 @@ static int run_in_pool(part_function function, void *job, int parts, int threads
 #else
 
 static void prepare_pool(void) {}
-static int thread_count(void) { return 1; }
 static int run_in_pool(part_function function, void *job, int parts, int threads) { return 0; }
 
 #endif

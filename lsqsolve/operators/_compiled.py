@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from lsqsolve.kernels._select import native
+from lsqsolve.kernels._select import native, note_large_solve_on_twins
 from lsqsolve.operators._matrices import is_sparse
 from lsqsolve.operators._products import Products
 from lsqsolve.spaces._base import Vector, Vectors
 
 _WORK_FOR_THREADS = 1 << 16  # entries
+_LARGE = 1 << 19  # entries
 _CACHED = 1 << 14  # columns
 
 
@@ -33,7 +34,11 @@ def compiled_products(
 ) -> Products | None:
     """Serve diag(weights)·A·diag(scale), or return None if the loops do not cover it."""
     sparse = is_sparse(matrix)
-    if native is None or vectors.xp is not np or not (sparse or isinstance(matrix, np.ndarray)):
+    if vectors.xp is not np or not (sparse or isinstance(matrix, np.ndarray)):
+        return None
+    if native is None:
+        if matrix.size >= _LARGE:
+            note_large_solve_on_twins()
         return None
     if (matrix.dtype.kind == "c") != vectors.is_complex or 0 in matrix.shape:
         return None

@@ -1,0 +1,58 @@
+"""The CPU quota of a Linux container, which neither the affinity nor the count of CPUs shows."""
+
+import os
+from collections.abc import Iterator
+
+
+def _lines(*path: str) -> list[str]:
+    try:
+        with open(os.path.join(*path), encoding="utf-8", errors="surrogateescape") as file:
+            return file.read().splitlines()
+    except OSError:
+        return []
+
+
+def _own_groups(process: str) -> dict[str, str]:
+    """The path of the process's group for each controller. Version 2 names no controller."""
+    entries = (line.split(":", 2) for line in _lines(process, "cgroup"))
+    return {name: path for _, names, path in entries for name in names.split(",")}
+
+
+def _folders(process: str) -> Iterator[str]:
+    """The folders of the process's groups and of their ancestors, each of which may set a quota."""
+    groups = _own_groups(process)
+    for line in _lines(process, "mountinfo"):
+        mount, _, filesystem = (part.split() for part in line.partition(" - "))
+        if filesystem[0] == "cgroup2":
+            group = groups.get("", "/")
+        elif filesystem[0] == "cgroup" and "cpu" in filesystem[-1].split(","):
+            group = groups.get("cpu", "/")
+        else:
+            continue
+        # A container may have only its own part of the hierarchy mounted.
+        mounted_group, folder = mount[3:5]
+        yield folder
+        below = os.path.relpath(group, mounted_group).split("/")
+        if below[0] not in (".", ".."):
+            yield from (os.path.join(folder, *below[: i + 1]) for i in range(len(below)))
+
+
+def _quota_in(folder: str) -> int | None:
+    version_1 = "cpu.cfs_quota_us", "cpu.cfs_period_us"
+    lines = _lines(folder, "cpu.max") or [x for name in version_1 for x in _lines(folder, name)]
+    match " ".join(lines).split():
+        case [allowed, period] if allowed.isdigit():  # "max" and -1 mean no quota
+            return -(-int(allowed) // int(period))
+    return None
+
+
+def cpu_quota(process: str = "/proc/self") -> int | None:
+    """The CPUs' worth of time that the process may use, rounded up, or None if it is unlimited."""
+    try:
+        return min(filter(None, map(_quota_in, _folders(process))), default=None)
+    except (
+        ValueError,
+        IndexError,
+        ZeroDivisionError,
+    ):  # an odd /proc must not stop the import
+        return None
