@@ -205,7 +205,7 @@ def check_one_call(backend, kind, folder):
 
 
 def check_many_spaces(backend, kind, folder):
-    if backend.layout == "grid" and kind is SOLVERS[0]:
+    if backend.layout == "grid" and kind.__name__ == "LSQR":
         for _ in range(2100):  # more communicators than MPICH has
             MPISpace(backend.rows, backend.columns)
 
