@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from math import isfinite
 from typing import IO, Any
 
-from lsqsolve._files.text import decode, fortran_real
+from lsqsolve._text import decode, fortran_real
 from lsqsolve._warn import warn
 from lsqsolve.compat._galahad_options import controls_of, translate
 from lsqsolve.solvers._options import LsrtOptions, LstrOptions, checked

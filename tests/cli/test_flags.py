@@ -1,0 +1,114 @@
+"""The flags, the reports and the exit codes."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import attrs
+import numpy as np
+import pytest
+from cli.running import MTX, A, B, error_of, file_of, solution
+from numpy.testing import assert_allclose
+from problems import Oracle, assert_close, galahad, norm
+
+from lsqsolve import Info, load, lsqr, lstr, plot_history
+from lsqsolve.cli import main
+
+
+def test_demo():
+    printed = subprocess.check_output([sys.executable, "-m", "lsqsolve", "demo"], text=True)
+    assert printed.count("CONVERGED") == 4
+    assert "6.5424878" in printed
+
+
+@pytest.mark.parametrize(
+    ("flags", "problem"),
+    [
+        ("", {}),
+        ("--method lsmr --damp 2 --atol 1e-12", {"damp": 2}),
+        ("--method lstr --radius 3 --stop-relative 1e-12", {"radius": 3}),
+        ("--method lsrt --sigma 2 --p 4", {"sigma": 2, "p": 4}),
+    ],
+)
+def test_methods(flags, problem, capsys):
+    x = solution("A.mtx", "b.npy", "--json", *flags.split())
+    assert_close(x, Oracle(A, B).solve(**problem), 1e-9)
+    report = json.loads(capsys.readouterr().out)
+    assert set(report) == {"status", "message", *attrs.fields_dict(Info)}
+    assert (report["status"], report["converged"]) == (0, True)
+    assert report["r_norm"] == pytest.approx(norm(A @ x - B))
+
+
+def test_b_defaults_to_ones():
+    assert_allclose(solution("A.mtx"), Oracle(A, np.ones(3)).damped())
+
+
+def test_not_converged_and_then_resumed(capsys):
+    assert main(["solve", "A.mtx", "--itmax", "1", "--checkpoint", "state"]) == 1
+    assert "ITERATION_LIMIT" in capsys.readouterr().out
+    assert "b is not" in error_of(capsys, "A.mtx", "b.npy", "--checkpoint", "state")
+    assert load("state").info.iter == 1
+    assert_allclose(solution("A.mtx", "--checkpoint", "state"), Oracle(A, np.ones(3)).damped())
+    assert load("state").info.products == 5
+
+
+def test_specfile(capsys):
+    spec = file_of("BEGIN LSTR\nmaximum-number-of-iterations 0\nprint-level 1\ncolour red\nEND\n")
+    arguments = [
+        "solve",
+        "A.mtx",
+        "--method",
+        "lstr",
+        "--radius",
+        "9",
+        "--specfile",
+        spec,
+        "--json",
+    ]
+    assert main(arguments) == 1
+    out, err = capsys.readouterr()
+    assert json.loads(out)["iter"] == 0
+    assert "warning: given, line 4" in err
+    assert main([*arguments, "--itmax", "9"]) == 0
+
+
+def test_plot_and_progress(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert main(["solve", "A.mtx", "--plot", "history.png"]) == 0
+    assert Path("history.png").read_bytes().startswith(b"\x89PNG")
+    assert "LSQR: 2it" in capsys.readouterr().err
+
+
+def test_plot_history():
+    result = lstr(*galahad(), radius=1, history=True)
+    gradient, *_, multiplier = plot_history(result).axes
+    assert list(gradient.lines[0].get_ydata()) == [info.grad_norm for info in result.history]
+    assert multiplier.lines[0].get_ydata()[-1] == pytest.approx(1.384490578)
+    assert len(plot_history(lsqr(A, 0 * B, history=True)).axes) == 3
+    with pytest.raises(ValueError, match="history=True"):
+        plot_history(lsqr(A, B))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "required: A"),
+        ("missing.mtx", "missing.mtx: No such file"),
+        (".", "directory"),
+        ("b.npy", "not a matrix"),
+        ("A.mtx A.mtx", "not one row or column"),
+        ("A.mtx --method cg", "invalid choice"),
+        ("A.mtx --method lstr", "needs --radius"),
+        ("A.mtx --radius 1", "--radius is for --method lstr"),
+        ("A.mtx --damp nan", "damp must be finite"),
+        ("A.mtx --specfile A.mtx", "--specfile is for"),
+        ("A.mtx --output A.mtx", "would overwrite"),
+        ("A.mtx --output nowhere/x.npy", "can be written"),
+        ("A.mtx --checkpoint b.npy", "not an lsqsolve checkpoint"),
+        ("A.mtx --plot history.txt", "must end in"),
+    ],
+)
+def test_bad_arguments(arguments, message, capsys):
+    assert message in error_of(capsys, *arguments.split())
+    assert Path("A.mtx").read_text() == MTX
