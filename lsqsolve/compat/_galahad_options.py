@@ -1,5 +1,7 @@
 """GALAHAD's options: their names, specfile keywords and defaults, and what they mean here."""
 
+from collections.abc import Mapping
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,9 +50,15 @@ def translate(name: str, value: Any) -> Any:
     if name == "prefix":
         text = str(value).strip()
         return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text
-    is_count = type(CONTROLS[name].default) is int
-    if value == -1 or (value < 0 and (is_count or name == "time_limit")):
-        return None
     if name == "fraction_opt":
         return min(max(value, 0.0), 1.0)
+    if name == "time_limit":
+        return None if value < 0 or value == inf else value
+    if value == -1 or (value < 0 and type(CONTROLS[name].default) is int):
+        return None
     return max(value, 1) if name in ("print_gap", "bitmax") else value
+
+
+def is_silenced(controls: Mapping[str, Any]) -> bool:
+    """GALAHAD prints only on a device with a positive number, whatever the print level."""
+    return bool(controls.get("out", CONTROLS["out"].default) <= 0)

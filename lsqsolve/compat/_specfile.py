@@ -8,7 +8,7 @@ from typing import IO, Any
 
 from lsqsolve._text import decode, fortran_real
 from lsqsolve._warn import warn
-from lsqsolve.compat._galahad_options import controls_of, translate
+from lsqsolve.compat._galahad_options import controls_of, is_silenced, translate
 from lsqsolve.solvers._options import LsrtOptions, LstrOptions, checked
 
 _TRUE = "", "on", "true", ".true.", "t", ".t.", "yes", "y"
@@ -40,11 +40,20 @@ def read_specfile(path_or_file: str | os.PathLike[str] | IO[Any], solver: str) -
     -----
     UserWarning
         For an unknown keyword.
+
+    Examples
+    --------
+    >>> import io
+    >>> from lsqsolve import read_specfile
+    >>> file = io.StringIO("BEGIN LSTR\\n relative-accuracy-required 1.0D-6\\nEND")
+    >>> read_specfile(file, "LSTR")
+    {'stop_relative': 1e-06}
     """
     if not isinstance(solver, str) or solver.upper() not in ("LSTR", "LSRT"):
         raise ValueError(f'solver must be "LSTR" or "LSRT", not {solver!r}')
     solver, (source, text) = solver.upper(), _read(path_or_file)
     controls = {control.keyword: (name, control) for name, control in controls_of(solver).items()}
+    given: dict[str, Any] = {}
     options: dict[str, Any] = {}
     for number, keyword, word in _commands(text, solver, source):
         if keyword not in controls:
@@ -52,7 +61,8 @@ def read_specfile(path_or_file: str | os.PathLike[str] | IO[Any], solver: str) -
             continue
         name, control = controls[keyword]
         try:
-            value = translate(name, _value(word, type(control.default)))
+            given[name] = _value(word, type(control.default))
+            value = translate(name, given[name])
             if value is None:
                 options.pop(name, None)
             else:
@@ -61,6 +71,8 @@ def read_specfile(path_or_file: str | os.PathLike[str] | IO[Any], solver: str) -
                 )
         except ValueError as error:
             raise ValueError(f"{source}, line {number}: {keyword}: {error}") from None
+    if is_silenced(given):
+        options.pop("print_level", None)
     return options
 
 

@@ -58,7 +58,23 @@ def test_logicals_and_numbers():
             }
     for word in ["0.25", ".25", "+2.5d-1", "25.E-2", "25D-2", "2.5-1", "2.5Q-01"]:
         assert read_line(f"absolute-accuracy-required {word}") == {"stop_absolute": 0.25}
-    assert read_line("fraction-optimality-required 2") == {"fraction_opt": 1}
+
+
+@pytest.mark.parametrize(
+    ("lines", "options"),
+    [
+        ("fraction-optimality-required 2", {"fraction_opt": 1}),
+        ("fraction-optimality-required -1", {"fraction_opt": 0}),
+        ("fraction-optimality-required -0.5", {"fraction_opt": 0}),
+        ("iterations-between-printing 0", {"print_gap": 1}),
+        ("maximum-number-of-iterations -7", {}),
+        ("print-level 1\nprintout-device -1", {}),
+        ("printout-device 0\nprint-level 1", {}),
+        ("printout-device -1\nprint-level 1\nprintout-device 6", {"print_level": 1}),
+    ],
+)
+def test_galahads_conventions(lines, options):
+    assert read_line(lines) == options
 
 
 @pytest.mark.parametrize(
