@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -18,6 +19,9 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    # A shell starts a background job with SIGINT ignored, and tests here press Ctrl-C.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
     # Child processes must import the same lsqsolve, and may use the helpers here.
     paths = [str(config.rootpath), str(config.rootpath / "tests"), os.environ.get("PYTHONPATH")]
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
