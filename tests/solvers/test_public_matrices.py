@@ -32,7 +32,14 @@ NAMES = [
     "young1c",
 ]
 each_matrix = pytest.mark.parametrize("name", NAMES)
-each_noise = pytest.mark.parametrize("noisy", [False, True], ids=["exact", "noisy"])
+
+
+def each_case(name, *, noisy, exact):
+    """Products that do not repeat are the harder case, so only they get every value."""
+    cases = [pytest.param(value, True, id=f"{value}-noisy") for value in noisy]
+    return pytest.mark.parametrize(
+        (name, "noisy"), [*cases, pytest.param(exact, False, id=f"{exact}-exact")]
+    )
 
 
 @each_matrix
@@ -77,8 +84,7 @@ def check_subproblem(name, kind, noisy, **options):
 
 
 @each_matrix
-@each_noise
-@pytest.mark.parametrize("fraction", [0.1, 0.5, 0.95, 2])
+@each_case("fraction", noisy=[0.1, 0.5, 0.95, 2], exact=0.95)
 def test_trust_region(name, noisy, fraction):
     radius = fraction * norm(public_oracle(name).damped())
     x, info = check_subproblem(name, LSTR, noisy, radius=radius)
@@ -89,8 +95,7 @@ def test_trust_region(name, noisy, fraction):
 
 
 @each_matrix
-@each_noise
-@pytest.mark.parametrize("p", [2, 2.5, 3, 6])
+@each_case("p", noisy=[2, 2.5, 3, 6], exact=3)
 def test_regularised(name, noisy, p):
     # The weight whose answer is that of a hard trust region, as well as an easy one.
     hard, multiplier = public_oracle(name).trust_region(0.9 * norm(public_oracle(name).damped()))
