@@ -161,6 +161,11 @@ def tight(kind):
     return {"atol": 1e-14, "btol": 1e-14} if kind in (LSQR, LSMR) else {"stop_relative": 1e-13}
 
 
+def unconstrained(kind, size=1.0):
+    """Options with which any solver gives the least-squares solution, of about this size."""
+    return {LSTR: {"radius": 100 * size}, LSRT: {"sigma": 1e-300, "p": 2}}.get(kind, {})
+
+
 def assert_close(found, expected, tolerance):
     assert norm(found - expected) <= tolerance * norm(expected)
 

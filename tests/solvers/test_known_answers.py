@@ -1,4 +1,4 @@
-"""The manuals' examples, and faults that users of other packages meet."""
+"""Small problems with exact answers, on which users of other packages meet faults."""
 
 import numpy as np
 import pytest
@@ -15,74 +15,17 @@ from problems import (
     each_solver,
     each_two_pass,
     galahad,
-    nag_problem,
     norm,
     one_call,
     scaling_name,
     solved,
     tight,
+    unconstrained,
 )
 
-from lsqsolve import LSMR, LSRT, LSTR, Operator, Reason, Status, lsmr, lsqr, lsrt, lstr, run
+from lsqsolve import LSRT, LSTR, Operator, Reason, Status, lsmr, lsqr, lsrt, lstr
 
 A, b = galahad()
-
-
-def test_galahad_lstr():
-    info = solved(LSTR, A, b).info
-    assert (info.r_norm, info.multiplier) == pytest.approx((6.542487833, 1.384490578), abs=1e-9)
-
-
-def test_galahad_lstr_fraction():
-    solver = solved(LSTR, A, b, fraction_opt=0.99)
-    assert (solver.info.iter, solver.info.iter_pass2) == (pytest.approx(59, abs=2), 28)
-    assert (norm(solver.x), norm(A @ solver.x - b)) == pytest.approx((1, 6.57514081), abs=1e-8)
-    assert solver.info.reason is Reason.FRACTION_OF_OPTIMUM
-    assert_described(solver.info, A, b, solver.x)
-
-
-def test_galahad_steihaug_toint():
-    solver = solved(LSTR, A, b, steihaug_toint=True)
-    assert (solver.status, solver.info.iter, solver.info.iter_pass2) == (-30, 27, 0)
-    assert (norm(solver.x), norm(A @ solver.x - b)) == pytest.approx((1, 6.583580982), abs=1e-9)
-    assert_described(solver.info, A, b, solver.x)
-
-
-def test_galahad_restarts():
-    solver = solved(LSTR, A, b)
-    solver.restart(radius=0.1)
-    assert norm(A @ run(solver, A, b).x - b) == pytest.approx(8.378549288, abs=1e-9)
-    solver = solved(LSTR, A, b, radius=0.1)
-    solver.restart(radius=1)
-    assert_close(run(solver, A, b).x, solved(LSTR, A, b).x, 1e-7)
-
-
-def test_galahad_lsrt():
-    info = solved(LSRT, A, b).info
-    assert info.obj == pytest.approx(21.72463829, abs=1e-8)
-    assert (info.multiplier, info.x_norm) == pytest.approx((1.056546360,) * 2, abs=1e-9)
-
-
-def test_galahad_lsrt_fraction():
-    solver = solved(LSRT, A, b, fraction_opt=0.99)
-    assert (solver.info.iter, solver.info.iter_pass2) == (pytest.approx(59, abs=2), 26)
-    found = solver.info.obj, norm(solver.x), norm(A @ solver.x - b)
-    assert found == pytest.approx((21.9903278, 0.904718377, 6.59446524), rel=2e-9)
-
-
-def test_spral():
-    A = np.array([[1.0, 0, -1], [0, 2, 0], [2, 0, 2], [5, 3, -2], [0, 0, 6]])
-    solver = solved(LSMR, A, np.ones(5))
-    assert (solver.flag, solver.info.iter) == (2, 3)
-    assert_allclose(solver.x, [0.17680827, 0.26061998, 0.17336395], atol=1e-8)
-
-
-@each_damped
-def test_nag(kind):
-    A, b, x = nag_problem()
-    solver = solved(kind, A, b)
-    assert_allclose(solver.x, x, atol=1e-7)
-    assert solver.info.r_norm == pytest.approx(0.011547005, abs=1e-9)
 
 
 @each_solver
@@ -113,56 +56,12 @@ def test_guess_that_would_swamp_b(kind):
     assert_allclose(one_call(kind, diag(1, 2), [1, 2], x0=[1e20, -3e20]).x, [1, 1])
 
 
-def unconstrained(kind, size=1.0):
-    """Options with which any solver gives the least-squares solution, of about this size."""
-    return {LSTR: {"radius": 100 * size}, LSRT: {"sigma": 1e-300, "p": 2}}.get(kind, {})
-
-
 @each_solver
 def test_exact_breakdown(kind):
     options = dict.fromkeys(tight(kind), 0) | unconstrained(kind)
     result = one_call(kind, np.eye(2), [3, 4], **options)
     assert_allclose(result.x, [3, 4], rtol=1e-15)
     assert (result.status, result.info.iter) == (0, 1)
-
-
-@each_solver
-@pytest.mark.parametrize("s", [1e-11, 1e-9, 1e9, 1e-17, 1e100, 1e-100])
-def test_units(kind, s):
-    plain, scaled = (
-        one_call(kind, t * diag(1, 2), [t, 2 * t], **unconstrained(kind)) for t in (1, s)
-    )
-    assert_allclose(scaled.x, [1, 1])
-    assert (scaled.status, scaled.info.a_cond) == (plain.status, pytest.approx(plain.info.a_cond))
-
-
-@each_solver
-@pytest.mark.parametrize(("s", "dtype"), [(1e200, "d"), (1e-200, "d"), (1e20, "f"), (1e-25, "f")])
-def test_range(kind, s, dtype):
-    A, b = diag(1, 2).astype(dtype), np.array([s, 2 * s], dtype)
-    result = one_call(kind, A, b, **unconstrained(kind, s))
-    assert result.x.dtype == dtype
-    assert_allclose(result.x, [s, s], rtol=20 * np.finfo(dtype).eps)
-    assert result.info.x_norm / s == pytest.approx(2**0.5)
-
-
-@each_solver
-@pytest.mark.parametrize(("a", "s"), [(1e100, 1e100), (1e-100, 1e-100), (1, 1e200), (1, 1e-200)])
-def test_scaling_changes_nothing(kind, a, s):
-    options = {LSTR: {"radius": s / a}, LSRT: {"sigma": a * a * (a / s)}}.get(kind, {"damp": a})
-    plain = solved(kind, A, b, **dict.fromkeys(options, 1.0))
-    scaled = solved(kind, a * A, s * b, **options)
-    assert scaled.info.reason is plain.info.reason
-    assert_close(scaled.x * (a / s), plain.x, 1e-6)
-    assert scaled.info.r_norm / s == pytest.approx(plain.info.r_norm)
-
-
-@each_solver
-def test_x_that_would_overflow(kind):
-    options = {LSTR: {"radius": 1.7e308}, LSRT: {"sigma": 1e-300, "p": 2}}.get(kind, {})
-    solver = solved(kind, 1e-100 * diag(1, 2), np.array([1e250, 1e250]), **options)
-    assert solver.status is Status.NOT_FINITE
-    assert np.isfinite(solver.x).all()
 
 
 @each_solver

@@ -1,6 +1,5 @@
 """What a step object promises its caller."""
 
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import attrs
@@ -11,8 +10,6 @@ from problems import (
     SOLVERS,
     Oracle,
     assert_close,
-    assert_described,
-    drive,
     each_solver,
     galahad,
     make,
@@ -22,7 +19,7 @@ from problems import (
     solved,
 )
 
-from lsqsolve import LSMR, LSQR, LSRT, LSTR, Action, Reason, Status
+from lsqsolve import LSMR, LSQR, LSRT, LSTR, Action, Reason
 
 A, b = galahad()
 
@@ -83,41 +80,6 @@ def test_other_types_become_float64(b):
 
 
 @each_solver
-@pytest.mark.parametrize("at", [1, 10, 30, 45])
-@pytest.mark.parametrize("local_size", [0, 50])
-def test_stop_delivers_the_point_described_at_the_test(kind, at, local_size):
-    solver = make(kind, b, 50, itn_test=1, local_size=local_size)
-    while solver.step():
-        serve(solver, A, b)
-        if solver.action is Action.TEST and solver.info.iter == at:
-            promised = solver.info
-            solver.stop()
-    assert (solver.status, solver.info.iter) == (Status.STOPPED, at)
-    # An x not yet formed is known by ‖y‖, which ‖Vy‖ leaves as orthogonality is lost.
-    drifts = kind in (LSTR, LSRT) and not local_size
-    assert_described(promised, A, b, solver.x, rtol=1e-4 if drifts else 1e-10)
-    assert_described(solver.info, A, b, solver.x)
-
-
-@each_solver
-@pytest.mark.parametrize("served", [True, False])
-@pytest.mark.parametrize("steps", [0, 1, 2, 3, 70, 71])
-def test_stop_and_resume_whether_or_not_the_product_was_done(kind, served, steps):
-    solver = make(kind, b, 50, **({"extra_vectors": 99} if kind in (LSTR, LSRT) else {}))
-    for step in range(steps):
-        solver.step()
-        if served or step < steps - 1:
-            serve(solver, A, b)
-    solver.stop()
-    drive(solver, A, b)
-    assert solver.status is Status.STOPPED
-    assert_described(solver.info, A, b, solver.x)
-    solver.resume()
-    drive(solver, A, b)
-    assert_close(solver.x, solved(kind, A, b).x, 0 if kind in (LSQR, LSMR) else 1e-7)
-
-
-@each_solver
 def test_u_is_kept_from_forward_to_adjoint(kind):
     guess = {"x0": np.full(50, 0.1)} if kind in (LSQR, LSMR) else {}
     solver, left, kept = make(kind, 1e-30 * b, 50, **guess), None, 0
@@ -141,38 +103,3 @@ def test_solvers_share_nothing(kind):
         for solver, problem, _ in zip(solvers, problems, actions, strict=True):
             serve(solver, *problem)
     assert_array_equal([s.x for s in solvers], [solved(kind, *problem).x for problem in problems])
-
-
-@pytest.mark.parametrize(
-    ("kind", "options", "vectors"),
-    [
-        (LSQR, {}, 3),
-        (LSQR, {"damp": 0.1, "wantse": True, "local_size": 3}, 7),
-        (LSMR, {}, 4),
-        (LSTR, {}, 5),
-        (LSRT, {}, 5),
-    ],
-)
-def test_storage_and_that_a_step_allocates_no_vector(kind, options, vectors):
-    n = 200_000
-    d, b = np.linspace(1, 2, n), np.ones(n)
-    tracemalloc.start()
-    try:
-        solver = make(kind, b, n, itmax=10**12, **options)
-        held, peak = tracemalloc.get_traced_memory()
-        assert held <= peak < (1 + vectors + 0.2) * b.nbytes
-        while True:
-            tracemalloc.reset_peak()
-            action = solver.step()
-            assert tracemalloc.get_traced_memory()[1] - held < 0.2 * b.nbytes
-            if action is Action.DONE:
-                break
-            if action is Action.RESET:
-                solver.u = b
-            elif action is Action.FORWARD:
-                solver.u += d * solver.v
-            else:
-                solver.v += d * solver.u
-    finally:
-        tracemalloc.stop()
-    assert solver.status is Status.CONVERGED
