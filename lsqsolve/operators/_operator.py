@@ -93,6 +93,41 @@ class Operator:
             rmatmat=None if rmatmat is None else _function(rmatmat, "rmatmat"),
         )
 
+    @staticmethod
+    def linearise(f: Callable[[Any], Any], x: Any) -> "Operator":
+        """Return the Jacobian of a PyTorch or JAX function at x.
+
+        f is evaluated once, here, and the products reuse what that evaluation recorded. In JAX,
+        pass a jitted f to have the products compiled, once for all x of the same shapes.
+
+        Parameters
+        ----------
+        f : callable
+            A function of one argument that its library can differentiate. It returns an array or
+            a pytree, which is a nest of dicts, lists and tuples of arrays.
+        x : array or pytree
+            The point, made of PyTorch tensors or of JAX arrays.
+
+        Returns
+        -------
+        Operator
+            In a solve with it, ``b`` and ``weights`` may have the structure of f(x), and ``x0``
+            and a diagonal scaling that of x. ``result.x`` has the structure of x.
+
+        Examples
+        --------
+        >>> import torch
+        >>> from lsqsolve import Operator, lsqr
+        >>> t = torch.tensor([0.0, 1.0, 2.0])
+        >>> line = {"slope": torch.tensor(0.0), "offset": torch.tensor(0.0)}
+        >>> J = Operator.linearise(lambda p: p["slope"] * t + p["offset"], line)
+        >>> {name: round(float(value), 3) for name, value in lsqr(J, 2 * t + 1).x.items()}
+        {'slope': 2.0, 'offset': 1.0}
+        """
+        from lsqsolve.operators._linearise import linearised
+
+        return linearised(f, x)[1]
+
     @property
     def H(self) -> "Operator":
         """The adjoint, which is the conjugate transpose."""
