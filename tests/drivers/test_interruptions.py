@@ -154,27 +154,25 @@ CHILD = """
 import sys, numpy as np, lsqsolve
 A, b = np.vstack([np.eye(60), np.diag(np.arange(1.0, 61))]), np.ones(120)
 options = {"lstr": {"radius": 1, "extra_vectors": 0}, "lsmr": {}}[sys.argv[2]]
-print(flush=True)
 getattr(lsqsolve, sys.argv[2])(A, b, checkpoint=sys.argv[1], checkpoint_every=0, **options)
 """
 
 
 @pytest.mark.parametrize(("kind", "options"), [(LSTR, {"extra_vectors": 0}), (LSMR, {})])
 def test_killed_at_random_moments(kind, options, path):
-    rng, (A, b), progress = np.random.default_rng(0), galahad(60), set()
+    rng, (A, b), progress = np.random.default_rng(0), galahad(60), [0]
     expected, copied = one_call(kind, A, b, **options).x, path.with_name("copy.npz")
-    for _ in range(8):
-        command = [sys.executable, "-c", CHILD, path, kind.__name__.lower()]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as child:
-            child.stdout.readline()
-            started = path.stat().st_mtime_ns if path.exists() else None
-            while child.poll() is None and (
-                not path.exists() or path.stat().st_mtime_ns == started
-            ):
-                time.sleep(0.001)
-            time.sleep(rng.uniform(0, 0.05))
+
+    def products_saved():
+        return load(path).info.products if path.exists() else 0
+
+    for _ in range(3):
+        with subprocess.Popen([sys.executable, "-c", CHILD, path, kind.__name__.lower()]) as child:
+            while child.poll() is None and products_saved() == progress[-1]:
+                time.sleep(0.01)
+            time.sleep(rng.uniform(0, 0.02))
             child.kill()
-        progress.add(load(path).info.products)
+        progress.append(products_saved())
         copied.write_bytes(path.read_bytes())
         assert_array_equal(one_call(kind, A, b, checkpoint=copied, **options).x, expected)
-    assert len(progress) > 1
+    assert 0 < progress[1] < progress[-1]

@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 import pytest
-from problems import assert_close, drive, each_solver, galahad, make, serve
+from problems import SOLVERS, assert_close, drive, galahad, make, serve
 
 from lsqsolve import LSMR, LSQR, LSRT, LSTR, Status, load, run
 
@@ -68,25 +68,30 @@ def test_every_single_step(kind, options, how, path):
     assert solve_twice(through) == solve_twice(lambda solver: solver)
 
 
-@each_solver
+CHILD = """
+import sys, numpy as np, lsqsolve
+A = np.vstack([np.eye(8), np.diag(np.arange(1.0, 9))])
+for path in sys.argv[1:]:
+    sys.stdout.buffer.write(lsqsolve.run(lsqsolve.load(path), A, np.ones(16)).x)
+"""
+
+
 @pytest.mark.parametrize("pure", ["0", "1"])
-def test_another_process_with_or_without_kernels(kind, pure, path):
-    solver = make(kind, b, 8)
-    for _ in range(11):
-        solver.step()
-        serve(solver, A, b)
-    solver.save(path)
-    script = (
-        "import sys, numpy as np, lsqsolve; "
-        "A = np.vstack([np.eye(8), np.diag(np.arange(1.0, 9))]); "
-        "sys.stdout.buffer.write(lsqsolve.run(lsqsolve.load(sys.argv[1]), A, np.ones(16)).x)"
+def test_another_process_with_or_without_kernels(pure, tmp_path):
+    solvers = {tmp_path / kind.__name__: make(kind, b, 8) for kind in SOLVERS}
+    for path, solver in solvers.items():
+        for _ in range(11):
+            solver.step()
+            serve(solver, A, b)
+        solver.save(path)
+    command, environment = (
+        [sys.executable, "-c", CHILD, *solvers],
+        os.environ | {"LSQSOLVE_PURE": pure},
     )
-    environment = os.environ | {"LSQSOLVE_PURE": pure}
-    x = np.frombuffer(
-        subprocess.check_output([sys.executable, "-c", script, path], env=environment)
-    )
+    solutions = np.frombuffer(subprocess.check_output(command, env=environment)).reshape(-1, 8)
     same_kernels = pure == (os.environ.get("LSQSOLVE_PURE") or "0")
-    assert_close(x, run(solver, A, b).x, 0 if same_kernels else 1e-9)
+    for x, solver in zip(solutions, solvers.values(), strict=True):
+        assert_close(x, run(solver, A, b).x, 0 if same_kernels else 1e-9)
 
 
 def test_time_spent_counts_and_time_on_disk_does_not(path):
