@@ -38,3 +38,11 @@ def flag(value: Any, name: str) -> bool:
     if not (isinstance(value, int | np.bool_ | np.integer) and value in (0, 1)):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
+
+
+def count(value: Any, name: str) -> int:
+    return whole_number(value, name, 1)
+
+
+def positive(value: Any, name: str) -> float:
+    return real_number(value, name, above=True)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from lsqsolve._extras import require
+from lsqsolve.solvers._solver import stepper_of
 
 
 def plot_history(result: Any) -> Any:
@@ -19,7 +20,7 @@ def plot_history(result: Any) -> Any:
         Save it with ``savefig``. It does not belong to pyplot, so no window opens.
     """
     solver = getattr(result, "solver", result)
-    if not solver._options.history:
+    if not stepper_of(solver).options.history:
         raise ValueError("there is no history to plot: solve with history=True")
     panels = {"grad_norm": "gradient", "r_norm": "‖b − Ax‖", "x_norm": "‖x‖"}
     if len({info.multiplier for info in result.history}) > 1:
@@ -41,5 +42,7 @@ def plot_history(result: Any) -> Any:
         axes.grid(alpha=0.3)
     axes.set_xlabel("iteration")
     axes.xaxis.get_major_locator().set_params(integer=True)
-    figure.suptitle(f"{solver._NAME}: {result.status.name} after {result.info.iter} iterations")
+    figure.suptitle(
+        f"{stepper_of(solver).name}: {result.status.name} after {result.info.iter} iterations"
+    )
     return figure

@@ -32,6 +32,10 @@ class Action(IntEnum):
         Look at ``info`` and, if it is good enough, call ``stop()``.
     RESET
         Set ``u := b``.
+    RESIDUAL
+        `NLS` only: set ``r`` to the residual at ``trial``.
+    JACOBIAN
+        `NLS` only: the products that follow are with the Jacobian at ``x``.
 
     Warnings
     --------
@@ -43,6 +47,8 @@ class Action(IntEnum):
     FORWARD = 2
     TEST = 3
     RESET = 4
+    RESIDUAL = 5
+    JACOBIAN = 6
 
 
 class Status(IntEnum):
@@ -52,7 +58,7 @@ class Status(IntEnum):
     ----------
     START, RESTART
         New, or restarted or resumed, and not yet stepped.
-    FORWARD, ADJOINT, RESET, TEST
+    FORWARD, ADJOINT, RESET, TEST, RESIDUAL, JACOBIAN
         Waiting for the `Action` of that name.
     CONVERGED
         Finished within the tolerances.
@@ -67,6 +73,8 @@ class Status(IntEnum):
     RESET = 4
     RESTART = 5
     TEST = 6
+    RESIDUAL = 7
+    JACOBIAN = 8
     ILL_CONDITIONED = -16
     ITERATION_LIMIT = -18
     TIME_LIMIT = -19
@@ -133,12 +141,39 @@ class Reason(Enum):
     NOT_FINITE = Status.NOT_FINITE, "A product held NaN or infinity, or x would have overflowed."
     STOPPED = Status.STOPPED, "The caller asked to stop."
 
+    # Those that only NLS gives.
+    ZERO_RESIDUAL = Status.CONVERGED, "The residual is zero, as closely as rounding allows."
+    SMALL_DECREASE = (
+        Status.CONVERGED,
+        "No step promises to reduce the sum of squares by more than ftol.",
+    )
+    SMALL_STEP = Status.CONVERGED, "The Gauss-Newton step is within xtol of the length of x."
+    STATIONARY_AT_PRECISION = (
+        Status.CONVERGED,
+        "x is a stationary point as closely as rounding allows.",
+    )
+    NO_PROGRESS = (
+        Status.ILL_CONDITIONED,
+        "No step reduces the residual, although x is not a stationary point.",
+    )
+    JACOBIAN_MISMATCH = (
+        Status.ILL_CONDITIONED,
+        "The Jacobian does not fit the residual, so x cannot be judged.",
+    )
+    EVALUATION_LIMIT = Status.ITERATION_LIMIT, "The limit max_evaluations was reached."
+    PRODUCT_LIMIT = Status.ITERATION_LIMIT, "The limit max_products was reached."
+
     def __init__(self, status: Status | None, message: str) -> None:
-        self._status = status
         self.message = message
 
     def __repr__(self) -> str:
         return f"Reason.{self.name}"
+
+
+def status_after(reason: Reason) -> Status | None:
+    """The status of a solve that ended for this reason, or None if it is running."""
+    status: Status | None = reason.value[0]
+    return status
 
 
 @frozen

@@ -9,7 +9,8 @@ from typing import IO, Any
 from lsqsolve._text import decode, fortran_real
 from lsqsolve._warn import warn
 from lsqsolve.compat._galahad_options import controls_of, is_silenced, translate
-from lsqsolve.solvers._options import LsrtOptions, LstrOptions, checked
+from lsqsolve.solvers._declaring import checked
+from lsqsolve.solvers._options import LsrtOptions, LstrOptions
 
 _TRUE = "", "on", "true", ".true.", "t", ".t.", "yes", "y"
 _FALSE = "off", "false", ".false.", "f", ".f.", "no", "n"

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from lsqsolve._warn import warn
-from lsqsolve.drivers._inputs import Inputs
-from lsqsolve.drivers._loop import Watch, drive
+from lsqsolve.drivers._inputs import Inputs, Problem
+from lsqsolve.drivers._launch import solve_quietly
 from lsqsolve.krylov._point import other_leg
 from lsqsolve.protocol import ConvergenceWarning, Status
-from lsqsolve.solvers._damped import btol_for_correction
-from lsqsolve.solvers._lsmr import FLAGS, LSMR
-from lsqsolve.solvers._lsqr import LSQR
+from lsqsolve.solvers._lsmr import FLAGS, LSMR, use_papers_condition
+from lsqsolve.solvers._lsqr import LSQR, deviations
+from lsqsolve.solvers._solver import stepper_of
 
 __all__ = ["lsmr", "lsqr"]
 
@@ -23,31 +23,26 @@ def _solve(
     """Return the finished solver, x and istop."""
     A = A if hasattr(A, "matvec") or hasattr(A, "tocsr") else np.atleast_2d(A)
     b, x0 = (None if x is None else np.atleast_1d(np.asarray(x).squeeze()) for x in (b, x0))
-    inputs = Inputs.of(A, b, x0)
-    vectors = inputs.vectors(np.result_type(inputs.vectors().dtype, np.float64))
-    problem = inputs.problem(vectors)
+    inputs = Inputs(Problem(A, b), x0)
+    dtype, (m, n) = np.result_type(inputs.vectors().dtype, np.float64), inputs.matrix.shape
 
     options = {"damp": 0.0, "atol": 1e-6, "btol": 1e-6, "conlim": 1e8}
     options |= {name: value for name, value in given.items() if value is not None}
     options["damp"] = abs(options["damp"])
     options["conlim"] = 0.0 if options["conlim"] in (inf, -inf) else max(options["conlim"], 0.0)
-    limit = options.pop("itmax", 2 * problem.n if kind is LSQR else min(problem.m, problem.n))
+    limit = options.pop("itmax", 2 * n if kind is LSQR else min(m, n))
     options["itmax"] = int(min(max(limit, 0), 2**62))
 
     # SciPy damps x − x0, which is our problem for the correction to x0.
-    rhs, shift = problem.b, None
-    if x0 is not None and options["damp"]:
-        x0, shift = None, vectors.accept(inputs.x, "x0", problem.n)
-        if not np.isfinite(shift).all():
-            raise ValueError("x0 must be finite")
-        rhs = problem.right_hand_side(shift)
-        options["btol"] = btol_for_correction(
-            options["btol"], vectors.norm(problem.b), vectors.norm(rhs)
-        )
-    solver = kind(rhs, problem.n, x0=x0, **options)
-    if isinstance(solver, LSMR):
-        solver._iterate.extremes = inf, 0.0
-    drive(solver, problem, Watch())
+    solver, x = solve_quietly(
+        kind,
+        Problem(A, b),
+        options,
+        dtype=dtype,
+        x0=x0,
+        shifting=bool(options["damp"]),
+        prepare=use_papers_condition if kind is LSMR else None,
+    )
 
     info = solver.info
     if solver.status is Status.NOT_FINITE:  # SciPy has no code for it, and returns NaN
@@ -57,7 +52,7 @@ def _solve(
         if info.iter == 0 and info.grad_norm == 0.0 and info.converged
         else FLAGS.get(info.reason, 7)
     )
-    return solver, solver.x if shift is None else solver.x + shift, istop
+    return solver, x, istop
 
 
 def lsqr(
@@ -88,8 +83,8 @@ def lsqr(
     solver, x, istop = _solve(
         LSQR, A, b, x0, options | {"print_level": int(bool(show)), "wantse": bool(calc_var)}
     )
-    info, x_norm = solver.info, solver._vectors.norm(None, x)
-    var = solver._deviations(1.0) ** 2 if calc_var else np.zeros(len(x))
+    info, x_norm = solver.info, stepper_of(solver).vectors.norm(None, x)
+    var = deviations(solver, 1.0) ** 2 if calc_var else np.zeros(len(x))
     norms = info.r_norm, info.rbar_norm, info.a_norm, info.a_cond, info.grad_norm, x_norm
     return x, istop, info.iter, *norms, var
 
@@ -120,6 +115,6 @@ def lsmr(
     """
     options = {"damp": damp, "atol": atol, "btol": btol, "conlim": conlim, "itmax": maxiter}
     solver, x, istop = _solve(LSMR, A, b, x0, options | {"print_level": int(bool(show))})
-    info, x_norm = solver.info, solver._vectors.norm(None, x)
-    a_norm = other_leg(info.a_norm, solver._options.damp * sqrt(info.iter))
+    info, x_norm = solver.info, stepper_of(solver).vectors.norm(None, x)
+    a_norm = other_leg(info.a_norm, abs(damp or 0.0) * sqrt(info.iter))
     return x, istop, info.iter, info.rbar_norm, info.grad_norm, a_norm, info.a_cond or 1.0, x_norm

@@ -8,13 +8,13 @@ from attrs import frozen
 
 from lsqsolve._arguments import real_number
 from lsqsolve._warn import warn
-from lsqsolve.drivers._inputs import Inputs
+from lsqsolve.drivers._inputs import Inputs, Problem
+from lsqsolve.drivers._transform import measure
 from lsqsolve.operators._layout import as_layout
 from lsqsolve.operators._matrices import as_map, recognise
-from lsqsolve.operators._products import Products
 from lsqsolve.protocol import AdjointWarning
 from lsqsolve.spaces._array_api import library_of
-from lsqsolve.spaces._base import Vector, Vectors
+from lsqsolve.spaces._base import Vector
 from lsqsolve.spaces._choose import as_array, choose_vectors, common_dtype
 
 
@@ -37,15 +37,6 @@ class SolutionCheck:
     relative_grad: float
 
 
-def measure(
-    products: Products, b: Vector, x: Vector, multiplier: float, vectors: Vectors
-) -> tuple[float, float, float]:
-    """Return ‖Ax − b‖, ‖Aᵀ(Ax − b) + λx‖ and ‖x‖."""
-    residual = products.forward(vectors.scale(vectors.copy(b), -1.0), x)
-    gradient = products.adjoint_after_forward(vectors.scale(vectors.copy(x), multiplier), residual)
-    return vectors.norm(residual), vectors.norm(None, gradient), vectors.norm(None, x)
-
-
 def check_solution(A: Any, b: Any, x: Any, multiplier: float = 0.0) -> SolutionCheck:
     """Recompute the norms at x, with three products.
 
@@ -63,12 +54,12 @@ def check_solution(A: Any, b: Any, x: Any, multiplier: float = 0.0) -> SolutionC
     SolutionCheck
         The norms.
     """
-    multiplier, inputs = real_number(multiplier, "multiplier"), Inputs.of(A, b, x)
+    multiplier, inputs = real_number(multiplier, "multiplier"), Inputs(Problem(A, b), x, x_name="x")
     vectors = inputs.vectors()
-    problem = inputs.problem(vectors)
-    x = vectors.accept(inputs.x, "x", problem.n)
-    r_norm, grad_norm, x_norm = measure(problem.products, problem.b, x, multiplier, vectors)
-    at_zero = vectors.norm(None, problem.products.adjoint(vectors.zeros(problem.n), problem.b))
+    transform = inputs.transform(vectors)
+    products, b, x = transform.system.products, transform.b, transform.guess
+    r_norm, grad_norm, x_norm = measure(products, b, x, multiplier, vectors)
+    at_zero = vectors.norm(None, products.adjoint(vectors.zeros(vectors.size(x)), b))
     relative = grad_norm / at_zero if at_zero else grad_norm and inf
     return SolutionCheck(
         r_norm, hypot(r_norm, sqrt(multiplier) * x_norm), grad_norm, x_norm, relative

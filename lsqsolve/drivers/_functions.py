@@ -1,17 +1,27 @@
 """The one-call functions."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
+from lsqsolve.drivers._inputs import Problem
 from lsqsolve.drivers._launch import solve
-from lsqsolve.drivers._loop import Path
+from lsqsolve.drivers._loop import Path, Watch
 from lsqsolve.drivers._result import Result
+from lsqsolve.solvers._keywords import (
+    LsmrKeywords,
+    LsqrKeywords,
+    LsrtKeywords,
+    LstrKeywords,
+    showing_options,
+)
 from lsqsolve.solvers._lsmr import LSMR
 from lsqsolve.solvers._lsqr import LSQR
 from lsqsolve.solvers._lsrt import LSRT
 from lsqsolve.solvers._lstr import LSTR
+from lsqsolve.solvers._options import DampedOptions, LsqrOptions, LsrtOptions, LstrOptions
 
 
+@showing_options(LsqrOptions)
 def lsqr(
     A: Any,
     b: Any,
@@ -22,7 +32,7 @@ def lsqr(
     progress: bool = False,
     checkpoint: Path | None = None,
     checkpoint_every: float = 60.0,
-    **options: Any,
+    **options: Unpack[LsqrKeywords],
 ) -> Result[LSQR]:
     """Minimise ‖W(Ax − b)‖² + damp²‖x‖² by LSQR.
 
@@ -47,7 +57,6 @@ def lsqr(
     checkpoint_every : float
         Seconds between saves. Ctrl-C, an exception in a product and the end also cause one.
     **options
-        Those of `LSQR`, such as ``damp``, ``x0``, ``atol``, ``btol`` and ``itmax``.
 
     Returns
     -------
@@ -59,10 +68,16 @@ def lsqr(
     ConvergenceWarning
         If the solve ends unconverged, other than by a stop that was asked for.
     """
-    watching = callback, progress, checkpoint, checkpoint_every
-    return solve(LSQR, A, b, weights, precond, watching, options)
+    watch = Watch(
+        callback=callback,
+        progress=progress,
+        checkpoint=checkpoint,
+        checkpoint_every=checkpoint_every,
+    )
+    return solve(LSQR, Problem(A, b, weights=weights, precond=precond), watch, options)
 
 
+@showing_options(DampedOptions)
 def lsmr(
     A: Any,
     b: Any,
@@ -73,7 +88,7 @@ def lsmr(
     progress: bool = False,
     checkpoint: Path | None = None,
     checkpoint_every: float = 60.0,
-    **options: Any,
+    **options: Unpack[LsmrKeywords],
 ) -> Result[LSMR]:
     """Minimise ‖W(Ax − b)‖² + damp²‖x‖² by LSMR.
 
@@ -82,7 +97,6 @@ def lsmr(
     A, b, weights, precond, callback, progress, checkpoint, checkpoint_every
         As for `lsqr`.
     **options
-        Those of `LSMR`, such as ``damp``, ``x0``, ``atol``, ``btol`` and ``itmax``.
 
     Returns
     -------
@@ -94,10 +108,16 @@ def lsmr(
     ConvergenceWarning
         If the solve ends unconverged, other than by a stop that was asked for.
     """
-    watching = callback, progress, checkpoint, checkpoint_every
-    return solve(LSMR, A, b, weights, precond, watching, options)
+    watch = Watch(
+        callback=callback,
+        progress=progress,
+        checkpoint=checkpoint,
+        checkpoint_every=checkpoint_every,
+    )
+    return solve(LSMR, Problem(A, b, weights=weights, precond=precond), watch, options)
 
 
+@showing_options(LstrOptions, extra_vectors=None)
 def lstr(
     A: Any,
     b: Any,
@@ -109,7 +129,7 @@ def lstr(
     progress: bool = False,
     checkpoint: Path | None = None,
     checkpoint_every: float = 60.0,
-    **options: Any,
+    **options: Unpack[LstrKeywords],
 ) -> Result[LSTR]:
     """Minimise ‖W(Ax − b)‖ subject to ‖P⁻¹x‖ ≤ radius.
 
@@ -122,7 +142,6 @@ def lstr(
     inverse_scale : array, operator or "columns", optional
         P, given as ``precond`` is for `lsqr`. Unlike a preconditioner, it changes the problem.
     **options
-        Those of `LSTR`. Here ``extra_vectors`` defaults to as many as fit in 256 MiB.
 
     Returns
     -------
@@ -134,11 +153,21 @@ def lstr(
     ConvergenceWarning
         If the solve ends unconverged, other than by a stop that was asked for.
     """
-    options = {"radius": radius, "extra_vectors": None} | options
-    watching = callback, progress, checkpoint, checkpoint_every
-    return solve(LSTR, A, b, weights, inverse_scale, watching, options)
+    watch = Watch(
+        callback=callback,
+        progress=progress,
+        checkpoint=checkpoint,
+        checkpoint_every=checkpoint_every,
+    )
+    return solve(
+        LSTR,
+        Problem(A, b, weights=weights, inverse_scale=inverse_scale),
+        watch,
+        {"radius": radius, **options},
+    )
 
 
+@showing_options(LsrtOptions, extra_vectors=None)
 def lsrt(
     A: Any,
     b: Any,
@@ -151,7 +180,7 @@ def lsrt(
     progress: bool = False,
     checkpoint: Path | None = None,
     checkpoint_every: float = 60.0,
-    **options: Any,
+    **options: Unpack[LsrtKeywords],
 ) -> Result[LSRT]:
     """Minimise ½‖W(Ax − b)‖² + (sigma/p)‖P⁻¹x‖ᵖ.
 
@@ -164,7 +193,6 @@ def lsrt(
     inverse_scale : array, operator or "columns", optional
         P, given as ``precond`` is for `lsqr`. Unlike a preconditioner, it changes the problem.
     **options
-        Those of `LSRT`. Here ``extra_vectors`` defaults to as many as fit in 256 MiB.
 
     Returns
     -------
@@ -176,6 +204,15 @@ def lsrt(
     ConvergenceWarning
         If the solve ends unconverged, other than by a stop that was asked for.
     """
-    options = {"sigma": sigma, "p": p, "extra_vectors": None} | options
-    watching = callback, progress, checkpoint, checkpoint_every
-    return solve(LSRT, A, b, weights, inverse_scale, watching, options)
+    watch = Watch(
+        callback=callback,
+        progress=progress,
+        checkpoint=checkpoint,
+        checkpoint_every=checkpoint_every,
+    )
+    return solve(
+        LSRT,
+        Problem(A, b, weights=weights, inverse_scale=inverse_scale),
+        watch,
+        {"sigma": sigma, "p": p, **options},
+    )

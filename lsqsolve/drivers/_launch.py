@@ -1,94 +1,61 @@
 """From the arguments of a one-call function to its result."""
 
-import os
-from math import isfinite
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from lsqsolve._arguments import real_number
-from lsqsolve.checkpoint import load
-from lsqsolve.drivers._inputs import Inputs
-from lsqsolve.drivers._loop import Watch
-from lsqsolve.drivers._matching import take_over
-from lsqsolve.drivers._problem import Problem
+from lsqsolve.drivers._inputs import Inputs, Problem
+from lsqsolve.drivers._loop import Watch, drive
+from lsqsolve.drivers._matching import saved_or
 from lsqsolve.drivers._result import Result
 from lsqsolve.drivers._run import complete
-from lsqsolve.protocol import CheckpointError
-from lsqsolve.solvers._damped import DampedSolver, btol_for_correction, guess_is_useless
-from lsqsolve.solvers._solver import Solver
+from lsqsolve.solvers._lsmr import LSMR
+from lsqsolve.solvers._lsqr import LSQR
+from lsqsolve.solvers._solver import Solver, options_for, start, stepper_of
 from lsqsolve.spaces._base import Vector
-from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
+from lsqsolve.spaces._mpi import raise_on_all_ranks
 
 _S = TypeVar("_S", bound=Solver)
 
 
 def solve(
-    kind: type[_S],
-    A: Any,
-    b: Any,
-    weights: Any,
-    scaling: Any,
-    watching: tuple[Any, ...],
-    options: dict[str, Any],
+    kind: type[_S], problem: Problem, watch: Watch, keywords: Mapping[str, Any]
 ) -> Result[_S]:
-    space, is_damped = options.get("space"), issubclass(kind, DampedSolver)
+    given, is_damped = dict(keywords), kind in (LSQR, LSMR)
+    space, dtype, out = given.pop("space", None), given.pop("dtype", None), given.pop("out", None)
+    x0 = given.pop("x0", None) if is_damped else None
     name, other = ("precond", "inverse_scale") if is_damped else ("inverse_scale", "precond")
     with raise_on_all_ranks(space):
-        if other in options:
-            raise TypeError(f"{kind._NAME.lower()} takes {name}=, not {other}=")
-        watch = Watch(*watching)
-        x0 = options.pop("x0", None) if is_damped else None
-        inputs = Inputs.of(A, b, x0, weights, scaling, name, space)
-        vectors = inputs.vectors(options.get("dtype"))
-        preconditioned = is_damped and scaling is not None
-        damp = real_number(options.pop("damp", 0.0), "damp") if preconditioned else 0.0
-        problem = inputs.problem(vectors, damp)
-        guess = None if x0 is None else vectors.accept(inputs.x, "x0", problem.n)
-    options["dtype"] = vectors.dtype
-
-    shift, factor = None, problem.scaling
-    if factor is not None and factor.diagonal is None:
-        if options.get("wantse"):
-            raise ValueError('wantse needs precond to be a vector or "columns", not an operator')
-        shift = guess
-    elif guess is not None:
-        options["x0"] = guess if factor is None else guess / factor.diagonal
-    rhs = problem.right_hand_side(None)
-    if shift is not None:
-        rhs, shift = _shifted(problem, rhs, shift, options)
-
-    solver = kind(rhs, problem.n, **options)  # type: ignore[call-arg]
-    solver._frame = problem.frame(shift)
+        if other in given:
+            raise TypeError(f"{kind.__name__.lower()} takes {name}=, not {other}=")
+        watch.check()
+        options = options_for(kind, given if is_damped else {"extra_vectors": None} | given)
+        inputs = Inputs(problem, x0, space)
+        transform = inputs.transform(inputs.vectors(dtype), getattr(options, "damp", 0.0))
+    solver = start(kind, transform.options(options), transform.setup(out))
     if watch.checkpoint is not None:
-        solver = _saved_or(solver, problem, watch.checkpoint)
-    return complete(solver, problem, watch)
+        solver = saved_or(solver, transform, watch.checkpoint, given)
+    return complete(solver, transform, watch)
 
 
-def _shifted(
-    problem: Problem, rhs: Vector, guess: Vector, options: dict[str, Any]
-) -> tuple[Vector, Vector | None]:
-    """Return the right-hand side for the correction to a guess, and the guess if it is kept."""
-    vectors = problem.vectors
-    if not isfinite(vectors.norm(None, guess)):
-        raise ValueError("x0 must be finite")
-    shifted = problem.right_hand_side(guess)
-    b_norm, residual = vectors.norm(rhs), vectors.norm(shifted)
-    if not isfinite(residual) or guess_is_useless(residual, b_norm, vectors.eps):
-        return rhs, None
-    btol = vectors.eps**0.5 if options.get("btol") is None else real_number(options["btol"], "btol")
-    options["btol"] = btol_for_correction(btol, b_norm, residual)
-    return shifted, vectors.copy(guess)
+def solve_quietly(
+    kind: type[_S],
+    problem: Problem,
+    options: Mapping[str, Any],
+    *,
+    dtype: Any,
+    x0: Any = None,
+    shifting: bool = False,
+    prepare: Callable[[_S], object] | None = None,
+) -> tuple[_S, Vector]:
+    """Return a finished solver and x, with no recheck or warning, for another package's interface.
 
-
-def _saved_or(fresh: _S, problem: Problem, path: str | os.PathLike[str]) -> _S:
-    exists = os.path.exists(path)
-    require_same(problem.space, {"whether the checkpoint exists": exists}, CheckpointError)
-    if not exists:
-        return fresh
-    saved: Any = load(path, space=problem.space, like=problem.b, out=fresh._out)
-    try:
-        take_over(saved, fresh, problem)
-    except CheckpointError as error:
-        raise CheckpointError(
-            f"cannot resume from {os.fspath(path)}: {error}. To start afresh, remove the file"
-        ) from None
-    return saved  # type: ignore[no-any-return]
+    With `shifting`, the solver works on x − x0, and so damps that. `prepare` sees it when new.
+    """
+    inputs = Inputs(problem, x0)
+    transform = inputs.transform(inputs.vectors(dtype))
+    setup = transform.setup(None, transform.guess if shifting else None)
+    solver = start(kind, options_for(kind, options), setup)
+    if prepare is not None:
+        prepare(solver)
+    drive(solver, transform, Watch())
+    return solver, transform.x(solver.x, stepper_of(solver).frame.shift)

@@ -1,80 +1,100 @@
 """Making sure that a solver goes on with the problem that it began."""
 
-from attrs import asdict
+import os
+from collections.abc import Container
+from typing import Any, TypeVar
 
-from lsqsolve.drivers._problem import Problem
+from attrs import asdict, evolve
+
+from lsqsolve.checkpoint import load
+from lsqsolve.drivers._transform import Transform
 from lsqsolve.protocol import CheckpointError, Status
-from lsqsolve.solvers._machine import Phase
-from lsqsolve.solvers._options import role_of
-from lsqsolve.solvers._solver import Solver
-from lsqsolve.spaces._mpi import raise_on_all_ranks
+from lsqsolve.solvers._declaring import role_of
+from lsqsolve.solvers._solver import Solver, stepper_of
+from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
+
+_S = TypeVar("_S", bound=Solver)
 
 
-def adopt_if_new(solver: Solver, problem: Problem) -> None:
+def adopt_if_new(solver: Solver, transform: Transform) -> None:
     """Let a solver that has not been stepped begin with the problem's weights and scaling."""
-    frame, vectors = solver._frame, problem.vectors
-    if solver._phase is not Phase.START or frame.weights or frame.scaling:
+    stepper, system, vectors = stepper_of(solver), transform.system, transform.vectors
+    if not stepper.is_new or stepper.frame.weights or stepper.frame.scaling:
         return
-    damp: float = getattr(solver._options, "damp", 0.0)
-    if problem.scaling and (damp or solver._iterate.x_norm):
+    damp: float = getattr(stepper.options, "damp", 0.0)
+    if system.scaling and (damp or stepper.has_guess):
         raise ValueError(
             "precond with damp or x0 changes the solver: call lsqr() or lsmr() instead"
         )
-    if problem.weights or problem.scaling:
-        if not vectors.same_fingerprint(
-            vectors.fingerprint(problem.b), (solver._b_norm, solver._b_probe)
-        ):
+    if system.weighted.weights or system.scaling:
+        if not vectors.same_fingerprint(vectors.fingerprint(transform.b), stepper.b_fingerprint):
             raise ValueError("the solver must be made with the weighted right-hand side, Wb")
-        solver._frame = problem.frame()
+        stepper.frame = transform.frame()
 
 
-def check_same_problem(solver: Solver, problem: Problem, error: type[ValueError]) -> None:
+def check_same_problem(solver: Solver, transform: Transform, error: type[ValueError]) -> None:
     """Raise `error`, saying what to pass, unless this is the solver's problem."""
-    frame, vectors = solver._frame, problem.vectors
-    shape = problem.m + (problem.n if problem.damp else 0), problem.n
-    began = vectors.size(solver.u), vectors.size(solver.v)
-    with raise_on_all_ranks(problem.space):
+    stepper, shape, vectors = stepper_of(solver), transform.system.shape, transform.vectors
+    began, same = (vectors.size(solver.u), vectors.size(solver.v)), vectors.same_fingerprint
+    with raise_on_all_ranks(stepper.space):
         if shape[1] != began[1]:
             raise error(f"the solve began with {began[1]} unknowns, but A has {shape[1]} columns")
-    for name, argument in (("weights", "weights"), ("scaling", problem.scaling_name)):
-        then, now = getattr(frame, name), problem.fingerprint(name)
+    frame, offered = stepper.frame, transform.frame()
+    scaling = "precond" if stepper.takes_precond else "inverse_scale"
+    for name, then, now in (
+        ("weights", frame.weights, offered.weights),
+        (scaling, frame.scaling, offered.scaling),
+    ):
         if then is None and now is not None:
-            raise error(f"the solve began without {argument}: leave {argument}= out")
-        if then is not None and (now is None or not vectors.same_fingerprint(now, then)):
-            raise error(f"the solve began with {argument}: pass the same {argument}= again")
-    with raise_on_all_ranks(problem.space):
+            raise error(f"the solve began without {name}: leave {name}= out")
+        if then is not None and (now is None or not same(now, then)):
+            raise error(f"the solve began with {name}: pass the same {name}= again")
+    with raise_on_all_ranks(stepper.space):
         if shape != began:
             raise error(
                 f"the solve began with a problem of shape {began}, but this one has {shape}"
             )
-    then = frame.b or (solver._b_norm, solver._b_probe)
-    if not vectors.same_fingerprint(vectors.fingerprint(problem.b), then):
+    if not same(vectors.fingerprint(transform.b), frame.b or stepper.b_fingerprint):
         raise error("b is not the right-hand side that the solve began with")
-    if frame.matrix is not None:
-        now = problem.fingerprint("matrix")
-        if now is not None and not vectors.same_fingerprint(now, frame.matrix):
-            raise error("A is not the matrix that the solve began with")
+    matrix = frame.matrix and transform.system.weighted.fingerprint()
+    if frame.matrix and matrix and not same(matrix, frame.matrix):
+        raise error("A is not the matrix that the solve began with")
 
 
-def take_over(saved: Solver, fresh: Solver, problem: Problem) -> None:
+def saved_or(
+    fresh: _S, transform: Transform, path: str | os.PathLike[str], given: Container[str]
+) -> _S:
+    """The solver in the file, if there is one. `given` names the options that the caller set."""
+    stepper, exists = stepper_of(fresh), os.path.exists(path)
+    require_same(stepper.space, {"whether the checkpoint exists": exists}, CheckpointError)
+    if not exists:
+        return fresh
+    saved: Any = load(path, space=stepper.space, like=transform.b, out=stepper.out)
+    try:
+        _take_over(saved, fresh, transform, given)
+    except CheckpointError as error:
+        raise CheckpointError(
+            f"cannot resume from {os.fspath(path)}: {error}. To start afresh, remove the file"
+        ) from None
+    return saved  # type: ignore[no-any-return]
+
+
+def _take_over(saved: Solver, fresh: Solver, transform: Transform, given: Container[str]) -> None:
     """Let a loaded solver stand in for a new one, whose limits and tolerances it takes."""
-    kinds = [f"{solver._NAME} in {solver._vectors.dtype}" for solver in (saved, fresh)]
+    old, new = stepper_of(saved), stepper_of(fresh)
+    kinds = [f"{stepper.name} in {stepper.vectors.dtype}" for stepper in (old, new)]
     if kinds[0] != kinds[1]:
         raise CheckpointError(f"the solve began as {kinds[0]}, not {kinds[1]}")
-    if saved._frame.damp != fresh._frame.damp:
+    if old.frame.damp != new.frame.damp:
         raise CheckpointError("the solve began with another damp or precond: pass the same again")
-    check_same_problem(saved, problem, CheckpointError)
-    before, now = saved._options, fresh._options
-    for name in asdict(now):
-        if role_of(now, name) in ("problem", "storage") and getattr(before, name) != getattr(
-            now, name
-        ):
-            raise CheckpointError(
-                f"the solve began with {name}={getattr(before, name)}, not {getattr(now, name)}"
-            )
-    saved._options = now
-    saved._configure()
-    if saved._phase is Phase.DONE and (
-        asdict(before) != asdict(now) or saved.status is Status.STOPPED
-    ):
+    check_same_problem(saved, transform, CheckpointError)
+    before, now = asdict(old.options), asdict(new.options)
+    for name in now:
+        role = role_of(new.options, name)
+        if role == "storage" and name not in given:  # the default may have changed since
+            now[name] = before[name]
+        if role in ("problem", "storage") and before[name] != now[name]:
+            raise CheckpointError(f"the solve began with {name}={before[name]}, not {now[name]}")
+    old.adopt(evolve(new.options, **now))
+    if old.is_done and (before != now or saved.status is Status.STOPPED):
         saved.resume()

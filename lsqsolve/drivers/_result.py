@@ -1,17 +1,13 @@
 """What a run returns."""
 
-from math import hypot, nan
 from typing import Any, Generic, TypeVar
 
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 
-from lsqsolve.drivers._checks import measure
-from lsqsolve.drivers._problem import Problem
-from lsqsolve.krylov._point import other_leg
-from lsqsolve.operators._layout import as_layout, structured
+from lsqsolve.drivers._transform import Transform
+from lsqsolve.operators._layout import structured
 from lsqsolve.protocol import Info, Status
-from lsqsolve.solvers._solver import Solver
-from lsqsolve.spaces._base import Vector
+from lsqsolve.solvers._solver import Solver, stepper_of
 
 _S = TypeVar("_S", bound=Solver)
 
@@ -45,30 +41,18 @@ class Result(Generic[_S]):
     history: tuple[Info, ...] = field(default=(), repr=False)
 
 
-def result_of(solver: _S, problem: Problem) -> Result[_S]:
-    vectors, info, se = problem.vectors, solver.info, getattr(solver, "se", None)
-    x = problem.to_x(solver.x, solver._frame.shift)
-    if problem.scaling is not None and problem.scaling_name == "precond":
-        info = _without_preconditioner(solver, problem, x)
-        if se is not None:
-            se = se * vectors.xp.abs(problem.scaling.diagonal)
-    shape = as_layout(getattr(problem.matrix, "in_shape", None))
-    se = None if se is None else structured(se, shape)
-    return Result(structured(x, shape), solver.status, info, solver, se, solver.history)
-
-
-def _without_preconditioner(solver: Solver, problem: Problem, x: Vector) -> Info:
-    """The info of the caller's problem. Its gradient cannot be had without two more products."""
-    info, damp = solver.info, problem.damp
-    products = info.products + (solver._frame.shift is not None)
-    if solver.status is Status.NOT_FINITE:
-        x_norm = problem.vectors.norm(None, x)
-        r_norm, grad_norm = other_leg(info.r_norm, damp * x_norm), nan
-    else:
-        r_norm, grad_norm, x_norm = measure(
-            problem.without_scaling(), problem.b, x, damp * damp, problem.vectors
-        )
-        products += 2
-    rbar_norm = hypot(r_norm, damp * x_norm)
-    info = evolve(info, r_norm=r_norm, rbar_norm=rbar_norm, grad_norm=grad_norm, x_norm=x_norm)
-    return evolve(info, products=products, multiplier=damp * damp, obj=rbar_norm * rbar_norm)
+def result_of(solver: _S, transform: Transform) -> Result[_S]:
+    shift, layout, se = (
+        stepper_of(solver).frame.shift,
+        transform.layout,
+        getattr(solver, "se", None),
+    )
+    x = transform.x(solver.x, shift)
+    return Result(
+        x=structured(x, layout),
+        status=solver.status,
+        info=transform.info(solver.info, x, shift),
+        solver=solver,
+        se=None if se is None else structured(transform.standard_errors(se), layout),
+        history=solver.history,
+    )

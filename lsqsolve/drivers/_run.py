@@ -4,14 +4,13 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from lsqsolve._warn import warn
-from lsqsolve.drivers._inputs import Inputs
+from lsqsolve.drivers._inputs import Inputs, Problem
 from lsqsolve.drivers._loop import Path, Watch, drive
 from lsqsolve.drivers._matching import adopt_if_new, check_same_problem
-from lsqsolve.drivers._problem import Problem
 from lsqsolve.drivers._result import Result, result_of
+from lsqsolve.drivers._transform import Transform
 from lsqsolve.protocol import ConvergenceWarning, Reason, Status
-from lsqsolve.solvers._damped import DampedSolver
-from lsqsolve.solvers._solver import Solver
+from lsqsolve.solvers._solver import Solver, stepper_of
 from lsqsolve.spaces._mpi import raise_on_all_ranks
 
 _S = TypeVar("_S", bound=Solver)
@@ -64,28 +63,37 @@ def run(
     """
     if not isinstance(solver, Solver):
         raise TypeError(f"solver must be an LSQR, LSMR, LSTR or LSRT object, not {solver!r}")
-    scalings = [("precond", precond), ("inverse_scale", inverse_scale)]
-    (name, scaling), (other, misplaced) = scalings[:: 1 if isinstance(solver, DampedSolver) else -1]
-    with raise_on_all_ranks(solver._space):
-        if misplaced is not None:
-            raise TypeError(f"{solver._NAME} takes {name}=, not {other}=")
-        if solver._frame.damp and scaling is None:
+    stepper = stepper_of(solver)
+    problem = Problem(A, b, weights=weights, precond=precond, inverse_scale=inverse_scale)
+    watch = Watch(
+        callback=callback,
+        progress=progress,
+        checkpoint=checkpoint,
+        checkpoint_every=checkpoint_every,
+    )
+    with raise_on_all_ranks(stepper.space):
+        if stepper.takes_precond and inverse_scale is not None:
+            raise TypeError(f"{stepper.name} takes precond=, not inverse_scale=")
+        if not stepper.takes_precond and precond is not None:
+            raise TypeError(f"{stepper.name} takes inverse_scale=, not precond=")
+        if stepper.frame.damp and precond is None:
             raise ValueError("the solve began with precond: pass the same precond= again")
-        watch = Watch(callback, progress, checkpoint, checkpoint_every)
-        inputs = Inputs.of(A, b, None, weights, scaling, name, solver._space)
-        problem = inputs.problem(solver._vectors, solver._frame.damp)
-    adopt_if_new(solver, problem)
-    check_same_problem(solver, problem, ValueError)
-    return complete(solver, problem, watch)
+        watch.check()
+        inputs = Inputs(problem, space=stepper.space)
+        transform = inputs.transform(stepper.vectors, stepper.frame.damp)
+    adopt_if_new(solver, transform)
+    check_same_problem(solver, transform, ValueError)
+    return complete(solver, transform, watch)
 
 
-def complete(solver: _S, problem: Problem, watch: Watch) -> Result[_S]:
-    drive(solver, problem, watch)
-    result = result_of(solver, problem)
+def complete(solver: _S, transform: Transform, watch: Watch) -> Result[_S]:
+    drive(solver, transform, watch)
+    result = result_of(solver, transform)
     info = result.info
     if result.status is not Status.CONVERGED and info.reason not in _ASKED_FOR:
         warn(
-            f"{solver._NAME} did not converge in {info.iter} iterations ({result.status.name}). "
+            f"{stepper_of(solver).name} did not converge in {info.iter} iterations "
+            f"({result.status.name}). "
             f"{info.reason.message} The gradient's norm is {info.grad_norm:.1e}.",
             ConvergenceWarning,
         )

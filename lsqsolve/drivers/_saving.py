@@ -10,7 +10,7 @@ from typing import Any, Self
 from lsqsolve._warn import warn
 from lsqsolve.operators._matrices import call_out
 from lsqsolve.protocol import Action, Status
-from lsqsolve.solvers._solver import Solver
+from lsqsolve.solvers._solver import Solver, stepper_of
 from lsqsolve.spaces._mpi import raise_on_all_ranks, ranks_of
 
 
@@ -19,11 +19,12 @@ class Saver:
 
     def __init__(self, solver: Solver, path: str | os.PathLike[str], every: float) -> None:
         self._solver, self._path, self._every = solver, path, every
-        self._distributed = solver._vectors.distributed
+        stepper = stepper_of(solver)
+        self._space, self._distributed = stepper.space, stepper.vectors.distributed
         self._interrupted = self._handling = False
 
     def __enter__(self) -> Self:
-        with raise_on_all_ranks(self._solver._space):
+        with raise_on_all_ranks(self._space):
             self._solver.save(self._path)  # a path that cannot be written fails before any work
         self._due = perf_counter() + self._every
         self._handling = (
@@ -57,9 +58,7 @@ class Saver:
         if self._distributed:  # all ranks must save the same step
             if self._solver.action is not Action.FORWARD:
                 return
-            interrupted, due = (
-                ranks_of(self._solver._space).sum([int(interrupted), int(due)]).tolist()
-            )
+            interrupted, due = ranks_of(self._space).sum([int(interrupted), int(due)]).tolist()
         if interrupted or due:
             self._save()
         if interrupted:

@@ -1,12 +1,12 @@
-"""What LSTR and LSRT keep of the Golub–Kahan process, so as to go through it again."""
+"""What a two-pass method keeps of the Golub–Kahan process, so as to go through it again."""
 
 from array import array
 from typing import TYPE_CHECKING
 
 from attrs import define, field
 
-from lsqsolve.krylov._golub_kahan import Column, GolubKahan
-from lsqsolve.krylov._shelf import Shelf
+from lsqsolve.krylov._golub_kahan import Bookmark, Column, GolubKahan
+from lsqsolve.krylov._ring import VectorRing
 
 # α₁, β₂, α₂, β₃, …: iteration k is complete when there are 2k + 1.
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ else:
     Entries = array
 
 
-@define(eq=False, repr=False)
+@define(eq=False, repr=False, kw_only=True)
 class Basis:
     """The bidiagonal, the first few vectors v̂, and the process as it stood right after those.
 
@@ -23,8 +23,8 @@ class Basis:
     soon differ entirely. So the entries of different runs are never joined.
     """
 
-    stored: Shelf
-    frontier: GolubKahan | None = None
+    stored: VectorRing
+    frontier: Bookmark | None = None
     current: Entries = field(factory=lambda: array("d"))
     longest: Entries = field(factory=lambda: array("d"))
 
@@ -46,9 +46,9 @@ class Basis:
             if k < self.stored.capacity:
                 self.stored.put(k, process.v, process.v_unit)
             elif k and self.frontier is None:
-                self.frontier = process.snapshot()
+                self.frontier = process.bookmark()
 
-    def rewind(self, k: int) -> None:
+    def begin_run(self, k: int) -> None:
         """Make way for a new run of the process, whose first column will be k."""
         if len(self.current) >= len(self.longest):
             self.longest = self.current
@@ -57,8 +57,10 @@ class Basis:
     def replay(self, k: int, process: GolubKahan) -> Column:
         """Return column k without a product. The last such column is the process, taken back."""
         if self.frontier is None or k < self.frontier.k:
-            beta = self.current[2 * k - 1] if k else 0.0
-            return Column(process.vectors, k, beta, self.current[2 * k], self.stored.items[k])
-        self.rewind(k)
-        process.restore(self.frontier, self.stored.items)
+            beta, alpha = self.current[2 * k - 1] if k else 0.0, self.current[2 * k]
+            return Column(
+                vectors=process.vectors, k=k, beta=beta, alpha=alpha, v=self.stored.rows[k]
+            )
+        self.begin_run(k)
+        process.return_to(self.frontier, self.stored.rows)
         return process

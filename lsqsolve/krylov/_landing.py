@@ -24,7 +24,7 @@ def twin_damp(goal: Projection, eps: float) -> float:
     return hypot(goal.damp, eps**0.125 * goal.reach)
 
 
-@define(eq=False, repr=False)
+@define(eq=False, repr=False, kw_only=True)
 class Landing:
     """The point own·x + other·x′. The norms other than x_norm are for a unit b."""
 
@@ -45,14 +45,21 @@ class Landing:
         vectors = iterate.vectors
         iterate.x = vectors.combine(iterate.x, twin.x, self.own, self.other)
         if abs(self.other) > 1.0:  # extrapolation magnifies the rounding in the length
-            iterate.x = vectors.scale(iterate.x, self.x_norm / vectors.norm(None, iterate.x))
-        r_norm, grad_norm = self.r * iterate.rhs_norm, self.grad * iterate.rhs_norm
-        return Point(r_norm, self.x_norm, grad_norm, self.damp, goal.a_norm, goal.a_cond)
+            iterate.x = vectors.scale(iterate.x, self.x_norm / vectors.v_norm(iterate.x))
+        return Point(
+            r_norm=self.r * iterate.rhs_norm,
+            x_norm=self.x_norm,
+            grad_norm=self.grad * iterate.rhs_norm,
+            damp=self.damp,
+            a_norm=goal.a_norm,
+            a_cond=goal.a_cond,
+        )
 
 
 @define(eq=False, repr=False)
 class _OnLine:
     t: float
+    damp: float
     x_norm: float
     reach: float
 
@@ -61,14 +68,14 @@ def land(
     rule: Rule,
     iterate: LsqrIterate,
     twin: LsqrIterate,
+    *,
     goal: Projection,
     alpha_1: float,
     blend: bool,
 ) -> Landing | None:
     """Find the better of the point on the line and x scaled into the region. None on overflow."""
     vectors, x, other = iterate.vectors, iterate.x, twin.x
-    safe = vectors.low < goal.x_norm * goal.x_norm < vectors.high
-    a = 1.0 if safe else vectors.normaliser(goal.x_norm)
+    a = 1.0 if vectors.is_safe(goal.x_norm * goal.x_norm) else vectors.normaliser(goal.x_norm)
     pairs = (x, x), (x, other), (other, other)
     xx, xo, oo = vectors.read((), [vectors.dot(*pair, a, a) for pair in pairs])
     if not xx + oo < inf:
@@ -96,7 +103,15 @@ def _scaled(rule: Rule, iterate: LsqrIterate, x_norm: float, alpha_1: float) -> 
     image = max(0.0, 1.0 - r * r - 2.0 * penalty)
     r = sqrt(r * r + (1.0 - c) * (2.0 * penalty + (1.0 - c) * image))
     excess = hypot((1.0 - c) * alpha_1, (damp - qr.damp) * ((damp + qr.damp) * c * size))
-    return Landing(c, 0.0, damp, c * x_norm, r, c * qr.rho_bar * qr.phi_bar, excess)
+    return Landing(
+        own=c,
+        other=0.0,
+        damp=damp,
+        x_norm=c * x_norm,
+        r=r,
+        krylov_grad=c * qr.rho_bar * qr.phi_bar,
+        excess_grad=excess,
+    )
 
 
 def _blended(
@@ -110,10 +125,10 @@ def _blended(
         t = (damp - near.damp) / spread * ((damp + near.damp) / spread)
         square, slope = 1.0 + t * (2.0 * xd + t * dd), -(xd + t * dd)
         if not (square > 0.0 and slope > 0.0):  # past the point of the line nearest to 0
-            return _OnLine(t, inf, inf)
-        return _OnLine(t, x_norm * sqrt(square), spread * sqrt(square / slope))
+            return _OnLine(t, damp, inf, inf)
+        return _OnLine(t, damp, x_norm * sqrt(square), spread * sqrt(square / slope))
 
-    _, damp, _ = solve_secular(rule, evaluate, near.damp, ACCURATE, 12, 0.0)
+    _, damp, _ = solve_secular(rule, evaluate, near.damp, accuracy=ACCURATE, steps=12)
     if damp is None:
         return None
     found = evaluate(damp)
@@ -125,4 +140,12 @@ def _blended(
     r_square = (1.0 - t) * r_near * r_near + t * r_far * r_far - t * (1.0 - t) * curvature
     krylov = (1.0 - t) * near.rho_bar * near.phi_bar + t * far.rho_bar * far.phi_bar
     excess = abs(t * (1.0 - t)) * spread * (spread * size) * sqrt(dd)
-    return Landing(1.0 - t, t, damp, found.x_norm, sqrt(max(0.0, r_square)), krylov, excess)
+    return Landing(
+        own=1.0 - t,
+        other=t,
+        damp=damp,
+        x_norm=found.x_norm,
+        r=sqrt(max(0.0, r_square)),
+        krylov_grad=krylov,
+        excess_grad=excess,
+    )

@@ -1,11 +1,11 @@
 """What is known about an x."""
 
-from math import sqrt
+from math import hypot, sqrt
 
 from attrs import define
 
 
-@define(eq=False, repr=False)
+@define(eq=False, repr=False, kw_only=True)
 class Point:
     """The norms at one x, in the caller's units. The multiplier is damp²."""
 
@@ -13,8 +13,12 @@ class Point:
     x_norm: float
     grad_norm: float
     damp: float
-    a_norm: float
-    a_cond: float
+    a_norm: float = 0.0
+    a_cond: float = 0.0
+
+    @property
+    def rbar_norm(self) -> float:
+        return hypot(self.r_norm, self.damp * self.x_norm)
 
 
 def other_leg(hypotenuse: float, leg: float) -> float:

@@ -1,4 +1,4 @@
-"""The trust-region or regularised problem within a Krylov space: x = Vₖy, with ‖x‖ = ‖y‖."""
+"""The problem within a Krylov space: x = Vₖy, with ‖x‖ = ‖y‖ and ‖Ax − b‖ = ‖Bₖy − ‖b‖e₁‖."""
 
 from collections.abc import Sequence
 from math import hypot
@@ -7,13 +7,14 @@ from attrs import define
 
 from lsqsolve.kernels._select import solve_projected
 from lsqsolve.krylov._point import Point, other_leg
+from lsqsolve.krylov._rotations import Rotations
 from lsqsolve.krylov._secular import Report, Rule, solve_secular
 
 ACCURATE = 1e-10  # in ‖x‖. The landing removes the rest.
 ROUGH = 1e-2  # enough for a multiplier that only serves to estimate the gradient
 
 
-@define(eq=False, repr=False)
+@define(eq=False, repr=False, kw_only=True)
 class Projection:
     """The damped solution in the space of dimension k. Only x_norm is in units of b."""
 
@@ -21,23 +22,40 @@ class Projection:
     damp: float
     x_norm: float
     reach: float
-    fit: float
-    rho_bar: float
-    phi_bar: float
-    psi_norm: float
+    fit: float  # √(1 − ‖r̄‖²)
+    qr: Rotations  # as LSQR would have them after k iterations
     a_norm: float
     a_cond: float
     solved: bool = False  # whether damp satisfies the secular equation
     steps: int = 0
 
-    @property
-    def grad(self) -> float:
-        return abs(self.rho_bar * self.phi_bar)
-
     def point(self, b_norm: float, bound: float) -> Point:
-        r_norm = other_leg(hypot(self.phi_bar, self.psi_norm) * b_norm, self.damp * self.x_norm)
-        x_norm = min(self.x_norm, bound)
-        return Point(r_norm, x_norm, self.grad * b_norm, self.damp, self.a_norm, self.a_cond)
+        rbar_norm = hypot(self.qr.phi_bar, self.qr.psi_norm) * b_norm
+        return Point(
+            r_norm=other_leg(rbar_norm, self.damp * self.x_norm),
+            x_norm=min(self.x_norm, bound),
+            grad_norm=self.qr.grad * b_norm,
+            damp=self.damp,
+            a_norm=self.a_norm,
+            a_cond=self.a_cond,
+        )
+
+
+def project(entries: Sequence[float], k: int, damp: float, b_norm: float) -> Projection:
+    """Solve the damped problem on the first k columns of a bidiagonal, in O(k)."""
+    y_norm, reach, fit, rho_bar, phi_bar, psi_norm, a_norm, a_cond = solve_projected(
+        entries, k, damp
+    )[:8]
+    return Projection(
+        k=k,
+        damp=damp,
+        x_norm=y_norm * b_norm,
+        reach=reach,
+        fit=fit,
+        qr=Rotations(damp, rho_bar, phi_bar, psi_norm),
+        a_norm=a_norm,
+        a_cond=a_cond,
+    )
 
 
 @define(eq=False, repr=False)
@@ -46,7 +64,7 @@ class Projector:
 
     rule: Rule
     b_norm: float
-    steps: int
+    most_steps: int
 
     def solve(
         self,
@@ -57,16 +75,17 @@ class Projector:
         report: Report | None = None,
     ) -> Projection:
         """Solve in dimension k, starting from `damp`."""
-
-        def evaluate(damp: float) -> Projection:
-            y_norm, *rest = solve_projected(entries, k, damp)[:8]
-            return Projection(k, damp, y_norm * self.b_norm, *rest)  # type: ignore[arg-type]
-
-        projection, root, steps = solve_secular(
-            self.rule, evaluate, damp, accuracy, self.steps, 1e-70 * entries[0], report
+        found, root, steps = solve_secular(
+            self.rule,
+            lambda damp: project(entries, k, damp, self.b_norm),
+            damp,
+            accuracy=accuracy,
+            steps=self.most_steps,
+            smallest=1e-70 * entries[0],
+            report=report,
         )
-        projection.solved, projection.steps = root is not None, steps
-        return projection
+        found.solved, found.steps = root is not None, steps
+        return found
 
     def shorten(self, entries: Sequence[float], best: Projection, fraction: float) -> Projection:
         """The solution in the smallest space that achieves a fraction of the best decrease."""

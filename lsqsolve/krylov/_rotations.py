@@ -25,6 +25,10 @@ class Rotations:
     theta: float = 0.0
     phi: float = 0.0
 
+    @property
+    def grad(self) -> float:
+        return abs(self.rho_bar * self.phi_bar)
+
     def advance(self, beta: float, alpha: float) -> None:
         rho_hat, phi_bar, damp = self.rho_bar, self.phi_bar, self.damp
         if damp:

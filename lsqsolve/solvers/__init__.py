@@ -1,1 +1,1 @@
-"""Internal: the state machine and the four solvers."""
+"""Internal: the public solver classes, and their options."""

@@ -1,11 +1,15 @@
 """LSMR."""
 
-from typing import Any, ClassVar
+from math import inf
+from typing import Any, ClassVar, Unpack
 
 from lsqsolve.krylov._lsmr_iterate import LsmrIterate
+from lsqsolve.methods._one_pass import OnePass
 from lsqsolve.protocol import Reason
-from lsqsolve.solvers._damped import DampedSolver
+from lsqsolve.solvers._keywords import LsmrKeywords, showing_options
 from lsqsolve.solvers._options import DampedOptions
+from lsqsolve.solvers._setup import Beginning
+from lsqsolve.solvers._solver import Solver, stepper_of
 
 FLAGS = {
     Reason.ZERO_SOLUTION: 0,
@@ -18,8 +22,9 @@ FLAGS = {
 }
 
 
-class LSMR(DampedSolver):
-    """Minimise ‖Ax − b‖² + damp²‖x‖² by LSMR, asking the caller for the products with A.
+@showing_options(DampedOptions)
+class LSMR(Solver):
+    """Minimise ‖Ax − b‖² + damp²‖x‖² by LSMR: call `step`, and do each product that it asks for.
 
     Each iterate has the least gradient in its Krylov space, so it is safer than LSQR to stop early.
 
@@ -29,32 +34,48 @@ class LSMR(DampedSolver):
         The right-hand side. It sets the array library, the device and the working dtype.
     n : int
         The number of columns of A.
-    x0 : array, shape (n,), optional
-        A guess. The damping stays on ‖x‖.
     **options
-        ``damp``, ``atol``, ``btol``, ``conlim``, and the options of all solvers: see
-        docs/reference.md.
 
-    Attributes
-    ----------
-    action : Action or None
-        What the last `step` asked for.
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lsqsolve import LSMR, Action
+    >>> A, solver = np.diag([1.0, 2.0]), LSMR([1.0, 1.0], 2, damp=1.0)
+    >>> while solver.step():
+    ...     if solver.action is Action.FORWARD:
+    ...         solver.u += A @ solver.v
+    ...     else:
+    ...         solver.v += A.T @ solver.u
+    >>> solver.x.round(12)
+    array([0.5, 0.4])
     """
 
     __slots__ = ()
     _NAME: ClassVar = "LSMR"
     _OPTIONS: ClassVar = DampedOptions
 
-    _iterate: LsmrIterate
+    def __init__(self, b: Any, n: int, **options: Unpack[LsmrKeywords]) -> None:
+        super().__init__(b, n, options)
 
-    def __init__(self, b: Any, n: int, *, x0: Any = None, **options: Any) -> None:
-        fields = self._common_fields(b, n, options)
-        h = fields["vectors"].copy(fields["process"].v)
-        self.__attrs_init__(iterate=LsmrIterate(h=h, **self._iterate_fields(fields)), **fields)
-        self._set_guess(x0)
-        self._configure()
+    @staticmethod
+    def _new_method(options: DampedOptions, beginning: Beginning) -> OnePass:
+        iterate = LsmrIterate(
+            vectors=beginning.process.vectors,
+            x=beginning.zeros(),
+            w=beginning.zeros(),
+            h_bar=beginning.zeros(),
+            rhs_norm=beginning.b_norm,
+        )
+        return OnePass(process=beginning.process, iterate=iterate, b_norm=beginning.b_norm)
 
     @property
     def flag(self) -> int | None:
         """SPRAL's exit flag, or None until the end. Any early end gives 7."""
-        return self._exit_code(FLAGS, 7)
+        return FLAGS.get(self._stepper.reason, 7) if self._stepper.is_done else None
+
+
+def use_papers_condition(solver: LSMR) -> None:
+    """Have a new solver estimate the condition number as Fong and Saunders do."""
+    iterate = stepper_of(solver).method.iterate
+    assert isinstance(iterate, LsmrIterate)
+    iterate.extremes = inf, 0.0

@@ -1,15 +1,19 @@
 """LSQR."""
 
 from math import sqrt
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
+from lsqsolve.methods._one_pass import OnePass
 from lsqsolve.protocol import Reason
-from lsqsolve.solvers._damped import DampedSolver
+from lsqsolve.solvers._keywords import LsqrKeywords, showing_options
 from lsqsolve.solvers._options import LsqrOptions
+from lsqsolve.solvers._setup import Beginning
+from lsqsolve.solvers._solver import Solver, stepper_of
 from lsqsolve.spaces._base import Vector
 
 _ISTOP = {
+    Reason.RUNNING: None,
     Reason.ZERO_SOLUTION: 0,
     Reason.COMPATIBLE: 1,
     Reason.COMPATIBLE_AT_PRECISION: 1,
@@ -20,8 +24,9 @@ _ISTOP = {
 }
 
 
-class LSQR(DampedSolver):
-    """Minimise ‖Ax − b‖² + damp²‖x‖² by LSQR, asking the caller for the products with A.
+@showing_options(LsqrOptions)
+class LSQR(Solver):
+    """Minimise ‖Ax − b‖² + damp²‖x‖² by LSQR: call `step`, and do each product that it asks for.
 
     Each iterate has the least residual in its Krylov space.
 
@@ -31,16 +36,7 @@ class LSQR(DampedSolver):
         The right-hand side. It sets the array library, the device and the working dtype.
     n : int
         The number of columns of A.
-    x0 : array, shape (n,), optional
-        A guess. The damping stays on ‖x‖.
     **options
-        ``damp``, ``atol``, ``btol``, ``conlim``, ``wantse``, and the options of all solvers:
-        see docs/reference.md.
-
-    Attributes
-    ----------
-    action : Action or None
-        What the last `step` asked for.
 
     Examples
     --------
@@ -60,22 +56,26 @@ class LSQR(DampedSolver):
     _NAME: ClassVar = "LSQR"
     _OPTIONS: ClassVar = LsqrOptions
 
-    _options: LsqrOptions
+    def __init__(self, b: Any, n: int, **options: Unpack[LsqrKeywords]) -> None:
+        super().__init__(b, n, options)
 
-    def __init__(self, b: Any, n: int, *, x0: Any = None, **options: Any) -> None:
-        fields = self._common_fields(b, n, options)
-        iterate = LsqrIterate(**self._iterate_fields(fields))
-        self.__attrs_init__(iterate=iterate, **fields)
-        if self._options.wantse:
-            iterate.variance = self._vectors.copy(iterate.x)
-        self._set_guess(x0)
-        self._configure()
+    @staticmethod
+    def _new_method(options: LsqrOptions, beginning: Beginning) -> OnePass:
+        iterate = LsqrIterate(
+            vectors=beginning.process.vectors,
+            x=beginning.zeros(),
+            w=beginning.zeros(),
+            rhs_norm=beginning.b_norm,
+            variance=beginning.zeros() if options.wantse else None,
+        )
+        return OnePass(process=beginning.process, iterate=iterate, b_norm=beginning.b_norm)
 
     @property
     def istop(self) -> int | None:
         """The exit code of the original LSQR, or None until the end. Any early end gives 5."""
-        code = self._exit_code(_ISTOP, 5)
-        return 3 if code == 2 and (self._options.damp or self._frame.damp) else code
+        stepper = self._stepper
+        code = _ISTOP.get(stepper.reason, 5)
+        return 3 if code == 2 and (stepper.point().damp or stepper.frame.damp) else code
 
     @property
     def se(self) -> Vector | None:
@@ -83,12 +83,13 @@ class LSQR(DampedSolver):
 
         They can be far too low unless the columns are scaled and ``local_size`` is n.
         """
-        spare = self._m if self._options.damp else max(self._m - self._n, 1)
-        return self._deviations(self.info.rbar_norm / sqrt(spare))
+        (m, n), point = self._stepper.shape, self._stepper.point()
+        return deviations(self, point.rbar_norm / sqrt(m if point.damp else max(m - n, 1)))
 
-    def _deviations(self, sigma: float) -> Vector | None:
-        """sigma times the square roots of the diagonal of (AᵀA + damp²I)⁻¹."""
-        iterate = self._iterate
-        if iterate.variance is None:
-            return None
-        return self._vectors.roots(iterate.variance, sigma / iterate.variance_unit)
+
+def deviations(solver: LSQR, sigma: float) -> Vector | None:
+    """sigma times the square roots of the diagonal of (AᵀA + damp²I)⁻¹."""
+    iterate = stepper_of(solver).method.iterate
+    if not isinstance(iterate, LsqrIterate) or iterate.variance is None:
+        return None
+    return iterate.vectors.roots(iterate.variance, sigma / iterate.variance_unit)

@@ -1,16 +1,15 @@
 """LSRT."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
-from lsqsolve._arguments import flag
-from lsqsolve.krylov._point import Point
-from lsqsolve.krylov._secular import Penalty
+from lsqsolve.solvers._keywords import LsrtKeywords, showing_options
 from lsqsolve.solvers._options import LsrtOptions
-from lsqsolve.solvers._restart import RestartableSolver
+from lsqsolve.solvers._two_pass import TwoPassSolver
 
 
-class LSRT(RestartableSolver):
-    """Minimise ½‖Ax − b‖² + (sigma/p)‖x‖ᵖ, asking the caller for the products with A.
+@showing_options(LsrtOptions)
+class LSRT(TwoPassSolver):
+    """Minimise ½‖Ax − b‖² + (sigma/p)‖x‖ᵖ: call `step`, and do what it asks.
 
     With p = 2 this takes one pass. Otherwise it takes a second, which begins with a ``RESET``
     unless ``extra_vectors`` keeps basis vectors.
@@ -26,24 +25,32 @@ class LSRT(RestartableSolver):
     p : float
         Its order, at least 2.
     **options
-        ``stop_relative``, ``stop_absolute``, ``fraction_opt``, ``bitmax``, ``extra_vectors``, and
-        the options of all solvers: see docs/reference.md.
 
-    Attributes
-    ----------
-    action : Action or None
-        What the last `step` asked for.
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lsqsolve import LSRT, Action
+    >>> A, b = np.diag([1.0, 2.0]), np.array([1.0, 1.0])
+    >>> solver = LSRT(b, 2, sigma=1.0)
+    >>> while solver.step():
+    ...     if solver.action is Action.FORWARD:
+    ...         solver.u += A @ solver.v
+    ...     elif solver.action is Action.ADJOINT:
+    ...         solver.v += A.T @ solver.u
+    ...     else:
+    ...         solver.u = b
+    >>> solver.x.round(4)
+    array([0.5825, 0.424 ])
     """
 
     __slots__ = ()
     _NAME: ClassVar = "LSRT"
     _OPTIONS: ClassVar = LsrtOptions
 
-    _options: LsrtOptions
-
-    def __init__(self, b: Any, n: int, *, sigma: float, p: float = 3.0, **options: Any) -> None:
-        self.__attrs_init__(**self._create(b, n, options | {"sigma": sigma, "p": p}))
-        self._configure()
+    def __init__(
+        self, b: Any, n: int, *, sigma: float, p: float = 3.0, **options: Unpack[LsrtKeywords]
+    ) -> None:
+        super().__init__(b, n, {"sigma": sigma, "p": p, **options})
 
     def restart(
         self,
@@ -72,13 +79,4 @@ class LSRT(RestartableSolver):
         ProtocolError
             If the solver has not finished, or ended in ``NOT_FINITE``.
         """
-        given = {name: value for name, value in (("sigma", sigma), ("p", p)) if value is not None}
-        self._restart(changes | given, flag(extend, "extend"))
-
-    def _rule(self) -> Penalty:
-        return Penalty(self._options.sigma, self._options.p)
-
-    def _multiplier_and_objective(self, point: Point) -> tuple[float, float]:
-        sigma, p, damped = self._options.sigma, self._options.p, point.damp * point.x_norm
-        multiplier = sigma if p == 2.0 else point.damp * point.damp
-        return multiplier, 0.5 * point.r_norm * point.r_norm + damped * damped / p
+        self._restart({"sigma": sigma, "p": p}, changes, extend)

@@ -1,19 +1,15 @@
 """LSTR."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
-from lsqsolve._arguments import flag
-from lsqsolve.krylov._point import Point
-from lsqsolve.krylov._projection import ROUGH
-from lsqsolve.krylov._secular import Ball
-from lsqsolve.protocol import Action, Reason
+from lsqsolve.solvers._keywords import LstrKeywords, showing_options
 from lsqsolve.solvers._options import LstrOptions
-from lsqsolve.solvers._restart import RestartableSolver
-from lsqsolve.solvers._two_pass import Mode
+from lsqsolve.solvers._two_pass import TwoPassSolver
 
 
-class LSTR(RestartableSolver):
-    """Minimise ‖Ax − b‖ subject to ‖x‖ ≤ radius, asking the caller for the products with A.
+@showing_options(LstrOptions)
+class LSTR(TwoPassSolver):
+    """Minimise ‖Ax − b‖ subject to ‖x‖ ≤ radius: call `step`, and do what it asks.
 
     A solution inside the region takes one pass. One on its boundary takes a second, which begins
     with a ``RESET`` unless ``extra_vectors`` keeps basis vectors.
@@ -27,25 +23,30 @@ class LSTR(RestartableSolver):
     radius : float
         The radius of the trust region, above 0.
     **options
-        ``steihaug_toint``, ``itmax_on_boundary``, ``stop_relative``, ``stop_absolute``,
-        ``fraction_opt``, ``bitmax``, ``extra_vectors``, and the options of all solvers: see
-        docs/reference.md.
 
-    Attributes
-    ----------
-    action : Action or None
-        What the last `step` asked for.
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lsqsolve import LSTR, Action
+    >>> A, b = np.diag([1.0, 2.0]), np.array([1.0, 1.0])
+    >>> solver = LSTR(b, 2, radius=0.5)
+    >>> while solver.step():
+    ...     if solver.action is Action.FORWARD:
+    ...         solver.u += A @ solver.v
+    ...     elif solver.action is Action.ADJOINT:
+    ...         solver.v += A.T @ solver.u
+    ...     else:
+    ...         solver.u = b
+    >>> solver.x.round(4)
+    array([0.3487, 0.3583])
     """
 
     __slots__ = ()
     _NAME: ClassVar = "LSTR"
     _OPTIONS: ClassVar = LstrOptions
 
-    _options: LstrOptions
-
-    def __init__(self, b: Any, n: int, *, radius: float, **options: Any) -> None:
-        self.__attrs_init__(**self._create(b, n, options | {"radius": radius}))
-        self._configure()
+    def __init__(self, b: Any, n: int, *, radius: float, **options: Unpack[LstrKeywords]) -> None:
+        super().__init__(b, n, {"radius": radius, **options})
 
     def restart(self, radius: float | None = None, *, extend: bool = True, **changes: Any) -> None:
         """Make a finished solver solve for another radius, with the Krylov space that it has.
@@ -67,48 +68,4 @@ class LSTR(RestartableSolver):
         ProtocolError
             If the solver has not finished, or ended in ``NOT_FINITE``.
         """
-        self._restart(
-            changes if radius is None else changes | {"radius": radius}, flag(extend, "extend")
-        )
-        self._boundary_from = self._basis.known if self._mode is Mode.SEARCH else None
-        self._configure()
-
-    def _rule(self) -> Ball:
-        return Ball(self._options.radius)
-
-    def _boundary_limit(self) -> int | None:
-        allowed = self._options.itmax_on_boundary
-        return (
-            None
-            if allowed is None or self._boundary_from is None
-            else self._boundary_from + allowed
-        )
-
-    def _configure(self) -> None:
-        super()._configure()
-        limit = self._boundary_limit()
-        if limit is not None and self._mode is not Mode.DIRECT:
-            self._limit = min(self._limit, limit)
-
-    def _limit_reason(self) -> Reason:
-        return (
-            Reason.BOUNDARY_LIMIT if self._k == self._boundary_limit() else super()._limit_reason()
-        )
-
-    def _meet_bound(self) -> Action | None:
-        iterate = self._iterate
-        if iterate.bound < self._options.radius or not iterate.d_norm < float("inf"):
-            return super()._meet_bound()
-        self._held, self._mode = iterate.stop_at_bound(), Mode.SEARCH
-        self._search.damp, self._boundary_from = 0.0, self._k
-        self._configure()
-        if self._holds_answer():
-            return self._review(Reason.STEIHAUG_TOINT)
-        self._solve(ROUGH)
-        return self._review()
-
-    def _holds_answer(self) -> bool:
-        return self._options.steihaug_toint and self._extend
-
-    def _multiplier_and_objective(self, point: Point) -> tuple[float, float]:
-        return point.damp * point.damp, point.r_norm
+        self._restart({"radius": radius}, changes, extend)

@@ -1,28 +1,15 @@
-"""The solvers' options, checked on construction. docs/reference.md says what each does."""
+"""The solvers' options: each with its default, its check, its meaning and its role."""
 
-from collections.abc import Callable, Mapping
-from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import attrs
-from attrs import frozen
+from attrs import NOTHING, frozen
 
-from lsqsolve._arguments import flag, real_number, whole_number
+from lsqsolve._arguments import count, flag, positive, real_number, whole_number
+from lsqsolve.krylov._secular import Rule
+from lsqsolve.methods.rules._ball import Ball
+from lsqsolve.methods.rules._penalty import Penalty
 from lsqsolve.protocol import ConvergenceTest
-
-Check = Callable[[Any, str], Any]
-
-
-def _optional(check: Check) -> Check:
-    return lambda value, name: None if value is None else check(value, name)
-
-
-def _count(value: Any, name: str) -> int:
-    return whole_number(value, name, 1)
-
-
-def _positive(value: Any, name: str) -> float:
-    return real_number(value, name, above=True)
+from lsqsolve.solvers._declaring import option, optional
 
 
 def _order(value: Any, name: str) -> float:
@@ -47,106 +34,121 @@ def _text(value: Any, name: str) -> str:
     return value
 
 
-def _option(default: Any, check: Check, role: str = "control") -> Any:
-    """Declare an option with its default, its check and its role.
-
-    A "problem" option says what is solved, and a "storage" option what is kept on the way.
-    Neither can change when a solve is resumed. An "output" option may differ between MPI ranks.
-    """
-    return attrs.field(default=default, metadata={"check": check, "role": role})
-
-
-@frozen(eq=False, repr=False, kw_only=True, getstate_setstate=False)
+@frozen(eq=False, repr=False, kw_only=True)
 class Options:
-    itmax: int | None = _option(None, _optional(whole_number))
-    itmin: int = _option(0, whole_number)
-    time_limit: float | None = _option(None, _optional(real_number))
-    local_size: int = _option(0, whole_number, "storage")
-    ctest: ConvergenceTest = _option(ConvergenceTest.SOLVER, _ctest)
-    itn_test: int | None = _option(None, _optional(_count))
-    check_products: bool = _option(True, flag, "storage")
-    history: bool = _option(False, flag, "output")
-    print_level: int = _option(0, whole_number, "output")
-    prefix: str = _option("", _text, "output")
-    print_gap: int = _option(1, _count, "output")
-    start_print: int | None = _option(None, _optional(whole_number), "output")
-    stop_print: int | None = _option(None, _optional(whole_number), "output")
+    itmax: int | None = option(
+        None,
+        optional(whole_number),
+        "The most iterations in a pass. None means max(100, 20·min(m, n)).",
+    )
+    itmin: int = option(
+        0,
+        whole_number,
+        "The fewest iterations before convergence is declared, unless only rounding is left.",
+    )
+    time_limit: float | None = option(
+        None,
+        optional(real_number),
+        "The most seconds of wall time from the first step, your products included.",
+    )
+    local_size: int = option(
+        0, whole_number, "Keep each new v orthogonal to this many just before it.", "storage"
+    )
+    ctest: ConvergenceTest = option(
+        ConvergenceTest.SOLVER,
+        _ctest,
+        "Who declares convergence: 3 for the solver, and 1 or 2 for you alone, at a ``TEST``.",
+    )
+    itn_test: int | None = option(
+        None,
+        optional(count),
+        "Iterations between ``TEST`` actions. None means min(n, 10), or no tests if ctest is 3.",
+    )
+    check_products: bool = option(
+        True, flag, "Whether to warn of products that are not each other's adjoints.", "storage"
+    )
+    history: bool = option(False, flag, "Whether to keep the info of each iteration.", "output")
+    print_level: int = option(
+        0,
+        whole_number,
+        "1 prints a line for each iteration and a summary, and 2 adds the Newton steps.",
+        "output",
+    )
+    prefix: str = option("", _text, "The start of each printed line.", "output")
+    print_gap: int = option(1, count, "Iterations between printed lines.", "output")
+    start_print: int | None = option(
+        None, optional(whole_number), "The first iteration to print.", "output"
+    )
+    stop_print: int | None = option(
+        None, optional(whole_number), "The last iteration to print.", "output"
+    )
 
 
-@frozen(eq=False, repr=False, kw_only=True, getstate_setstate=False)
+@frozen(eq=False, repr=False, kw_only=True)
 class DampedOptions(Options):
-    damp: float = _option(0.0, real_number, "problem")
-    atol: float | None = _option(None, _optional(real_number))
-    btol: float | None = _option(None, _optional(real_number))
-    conlim: float = _option(6.7e6, real_number)
+    damp: float = option(0.0, real_number, "The damping, whose square weighs ‖x‖².", "problem")
+    atol: float | None = option(
+        None,
+        optional(real_number),
+        "The relative error in A that may be tolerated. None means √eps, and 0 means eps.",
+    )
+    btol: float | None = option(
+        None, optional(real_number), "The relative error in b that may be tolerated, like atol."
+    )
+    conlim: float = option(
+        6.7e6, real_number, "Stop when ``info.a_cond`` reaches this. 0 means 1/eps."
+    )
 
 
-@frozen(eq=False, repr=False, kw_only=True, getstate_setstate=False)
+@frozen(eq=False, repr=False, kw_only=True)
 class LsqrOptions(DampedOptions):
-    wantse: bool = _option(False, flag, "storage")
+    wantse: bool = option(False, flag, "Whether to estimate the standard errors of x.", "storage")
 
 
-@frozen(eq=False, repr=False, kw_only=True, getstate_setstate=False)
+@frozen(eq=False, repr=False, kw_only=True)
 class TwoPassOptions(Options):
-    stop_relative: float | None = _option(None, _optional(real_number))
-    stop_absolute: float = _option(0.0, real_number)
-    fraction_opt: float = _option(1.0, _fraction)
-    bitmax: int | None = _option(None, _optional(_count))
-    extra_vectors: int | None = _option(0, _optional(whole_number), "storage")
+    stop_relative: float | None = option(
+        None, optional(real_number), "The tolerance on the gradient, relative to ‖Aᵀb‖."
+    )
+    stop_absolute: float = option(0.0, real_number, "An absolute tolerance on the gradient.")
+    fraction_opt: float = option(
+        1.0,
+        _fraction,
+        "End a second pass once x has this fraction of the best decrease from x = 0.",
+    )
+    bitmax: int | None = option(
+        None, optional(count), "The most Newton steps for one multiplier. None means 100."
+    )
+    extra_vectors: int | None = option(
+        0,
+        optional(whole_number),
+        "Basis vectors to keep, each of which saves two products of a second pass. "
+        "None keeps as many as fit in 256 MiB.",
+        "storage",
+    )
+
+    def rule(self) -> Rule:
+        raise NotImplementedError
 
 
-@frozen(eq=False, repr=False, kw_only=True, getstate_setstate=False)
+@frozen(eq=False, repr=False, kw_only=True)
 class LstrOptions(TwoPassOptions):
-    radius: float = _option(attrs.NOTHING, _positive, "problem")
-    steihaug_toint: bool = _option(False, flag)
-    itmax_on_boundary: int | None = _option(None, _optional(whole_number))
+    radius: float = option(NOTHING, positive, "The radius of the trust region, above 0.", "problem")
+    steihaug_toint: bool = option(
+        False, flag, "Whether to stop where the iterates first meet the boundary."
+    )
+    itmax_on_boundary: int | None = option(
+        None, optional(whole_number), "The most iterations after they have met the boundary."
+    )
+
+    def rule(self) -> Rule:
+        return Ball(self.radius, self.steihaug_toint, self.itmax_on_boundary)
 
 
-@frozen(eq=False, repr=False, kw_only=True, getstate_setstate=False)
+@frozen(eq=False, repr=False, kw_only=True)
 class LsrtOptions(TwoPassOptions):
-    sigma: float = _option(attrs.NOTHING, _positive, "problem")
-    p: float = _option(3.0, _order, "problem")
+    sigma: float = option(NOTHING, positive, "The weight of the penalty, above 0.", "problem")
+    p: float = option(3.0, _order, "The order of the penalty, at least 2.", "problem")
 
-
-_O = TypeVar("_O", bound=Options)
-
-
-@cache
-def _metadata(kind: Any) -> dict[str, Mapping[str, Any]]:
-    return {option.name: option.metadata for option in attrs.fields(kind)}
-
-
-def checked(kind: Any, given: Mapping[str, Any], owner: str) -> dict[str, Any]:
-    """Return the given options as plain values of the right types."""
-    known = _metadata(kind)
-    for name in given:
-        if name not in known:
-            from difflib import get_close_matches
-
-            hint = "".join(
-                f"; did you mean {near!r}?" for near in get_close_matches(name, known, 1)
-            )
-            raise TypeError(f"{owner} has no option {name!r}{hint}")
-    return {name: known[name]["check"](value, name) for name, value in given.items()}
-
-
-def role_of(options: Options, name: str) -> str:
-    return str(_metadata(cast(Any, type(options)))[name]["role"])
-
-
-def changed(options: _O, changes: Mapping[str, Any], owner: str, roles: tuple[str, ...]) -> _O:
-    """Return new options, where only those with the given roles may differ."""
-    values = checked(type(options), changes, owner)
-    for name, value in values.items():
-        if role_of(options, name) not in roles and value != getattr(options, name):
-            raise ValueError(
-                f"{name} cannot change from {getattr(options, name)} to {value} in a solve that "
-                "has begun: use restart() for a new radius, sigma or p, or else a new solver"
-            )
-    return attrs.evolve(options, **values)
-
-
-def decisive(options: Options) -> dict[str, Any]:
-    """The options that steer a solve, and so must be the same on every MPI rank."""
-    known = _metadata(cast(Any, type(options)))
-    return {name: getattr(options, name) for name in known if known[name]["role"] != "output"}
+    def rule(self) -> Rule:
+        return Penalty(self.sigma, self.p)

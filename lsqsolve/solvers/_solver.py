@@ -1,140 +1,71 @@
-"""What the four solvers offer their callers, beyond stepping."""
+"""What every linear solver offers its caller. All the work is its stepper's."""
 
 import os
 from collections.abc import Mapping
-from math import hypot, isfinite
-from typing import Any, ClassVar, Self, TextIO
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TextIO, TypeVar
 
-from lsqsolve._arguments import whole_number
-from lsqsolve.krylov._golub_kahan import GolubKahan
-from lsqsolve.krylov._point import Point
-from lsqsolve.krylov._shelf import Shelf
-from lsqsolve.protocol import Action, Info, ProtocolError, Reason, Status
-from lsqsolve.solvers import _state
-from lsqsolve.solvers._machine import Machine, Phase
-from lsqsolve.solvers._options import Options, changed, checked, decisive
-from lsqsolve.solvers._state import Arrays
-from lsqsolve.spaces._base import Vector, Vectors
-from lsqsolve.spaces._choose import as_array, choose_vectors, is_custom
-from lsqsolve.spaces._mpi import raise_on_all_ranks, ranks_of, require_same
+from lsqsolve.methods._method import Method
+from lsqsolve.protocol import Action, CheckpointError, Info, Status
+from lsqsolve.solvers._declaring import Role, changed, decisive, make_options
+from lsqsolve.solvers._options import Options
+from lsqsolve.solvers._setup import Beginning, check_stream, new_stepper
+from lsqsolve.solvers._setup import Setup as Setup
+from lsqsolve.spaces._base import Vector
+from lsqsolve.spaces._choose import choose_vectors
+from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
+from lsqsolve.stepping._stepper import Stepper
+
+if TYPE_CHECKING:
+    from lsqsolve.storage._codec import Arrays
+    from lsqsolve.storage._state import State
+
+_S = TypeVar("_S", bound="Solver")
 
 
-def check_stream(out: Any) -> None:
-    if out is not None and not hasattr(out, "write"):
-        raise TypeError(f"out must be a text stream, not {out!r}")
+class Solver:
+    """The base of the linear solvers."""
 
-
-class Solver(Machine):
-    """The base of the four solvers."""
-
-    __slots__ = ()
+    __slots__ = ("__weakref__", "_stepper")
     _NAME: ClassVar[str]
     _OPTIONS: ClassVar[type[Options]]
 
-    @classmethod
-    def _common_fields(cls, b: Any, n: Any, given: dict[str, Any]) -> dict[str, Any]:
-        """Check the arguments that all solvers take, and return the fields that follow."""
-        space, dtype, out = (given.pop(name, None) for name in ("space", "dtype", "out"))
+    def __init__(self, b: Any, n: Any, keywords: Mapping[str, Any]) -> None:
+        given = dict(keywords)
+        dtype, space, out = (given.pop(name, None) for name in ("dtype", "space", "out"))
+        x0 = given.pop("x0", None) if hasattr(self._OPTIONS, "damp") else None
         with raise_on_all_ranks(space):
-            options = cls._OPTIONS(**checked(cls._OPTIONS, given, cls.__name__))
+            options = options_for(type(self), given)
             check_stream(out)
-            b = b if is_custom(space) else as_array(b, "b")
-            vectors = choose_vectors(b, dtype, space)
-            n = whole_number(n, "n", 0 if vectors.distributed else 1)
-            u = vectors.copy(vectors.accept(b, "b"))
-        shape = vectors.size(u), n
-        if vectors.distributed:
-            require_same(
-                space, {"solver": cls.__name__, "dtype": vectors.dtype} | decisive(options)
-            )
-            shape = ranks_of(space).global_shape(*shape)
-            whole_number(shape[1], "n", 1)
-        if shape[0] == 0:
-            raise ValueError("b is empty")
-        b_norm, b_probe = vectors.fingerprint(u)
-        if not (isfinite(b_norm) and b_norm <= vectors.huge):
-            raise ValueError(
-                f"b must be finite, and its length within the range of {vectors.dtype}"
-            )
+            setup = Setup.accepting(b, n, x0=x0, dtype=dtype, space=space, out=out)
+        self._stepper = new_stepper(self._NAME, options, setup, self._new_method)
 
-        kept = min(options.local_size, shape[1])
-        process = GolubKahan(
-            *(vectors, -1, 0.0, 0.0, vectors.zeros(n)),
-            u=u,
-            recent=Shelf.reserve(vectors, kept, n) if kept else None,
-            checking=options.check_products,
-        )
-        return {
-            "vectors": vectors,
-            "options": options,
-            "m": shape[0],
-            "n": shape[1],
-            "b_norm": b_norm,
-            "b_probe": b_probe,
-            "process": process,
-            "out": out,
-            "space": space,
-        }
+    @staticmethod
+    def _new_method(options: Any, beginning: Beginning) -> Method:
+        raise NotImplementedError
 
-    @property
-    def u(self) -> Vector:
-        """The vector of length m. Update it in place or assign to it, when the action says so."""
-        return self._process.u
+    def step(self) -> Action:
+        """Go on until the caller is needed.
 
-    @u.setter
-    def u(self, value: Vector) -> None:
-        process = self._process
-        if value is not process.u or self._vectors.deferred:
-            process.u = self._vectors.assign(process.u, value, "u")
+        Returns
+        -------
+        Action
+            What to do before the next call, also kept in ``action``. ``DONE`` is falsy.
 
-    @property
-    def v(self) -> Vector:
-        """The vector of length n. Update it in place or assign to it, when the action says so."""
-        return self._process.v
-
-    @v.setter
-    def v(self, value: Vector) -> None:
-        process = self._process
-        if value is not process.v or self._vectors.deferred:
-            process.v = self._vectors.assign(process.v, value, "v")
-
-    @property
-    def x(self) -> Vector:
-        """The solution. While the solver runs this is its working array: copy it to keep it."""
-        return self._iterate.x
-
-    @property
-    def u_kept(self) -> bool:
-        """Whether this ``ADJOINT`` is for u exactly as the caller left it at the last step.
-
-        If so, an Aᵀu that was formed during that ``FORWARD`` may be used to answer it.
+        Raises
+        ------
+        ProtocolError
+            If u is not b after a ``RESET``.
         """
-        return self._u_kept and self.action is Action.ADJOINT
+        return self._stepper.step()
 
-    @property
-    def history(self) -> tuple[Info, ...]:
-        """With ``history=True``, the ``info`` of each iteration."""
-        return tuple(self._history)
+    def stop(self) -> None:
+        """Ask for the end, and then keep serving `step` until ``DONE``.
 
-    @property
-    def info(self) -> Info:
-        """A snapshot of the solve. At a ``TEST`` it describes the x that `stop` would deliver."""
-        return self._describe(self._delivered or self._point())
-
-    def _point(self) -> Point:
-        raise NotImplementedError
-
-    def _multiplier_and_objective(self, point: Point) -> tuple[float, float]:
-        raise NotImplementedError
-
-    def _describe(self, point: Point) -> Info:
-        return Info(
-            self._reason._status is Status.CONVERGED,
-            *(self._reason, self._iter, self._iter_pass2, self._products),
-            *(point.r_norm, hypot(point.r_norm, point.damp * point.x_norm)),
-            *(point.grad_norm, point.x_norm, *self._multiplier_and_objective(point)),
-            *(point.a_norm, point.a_cond),
-        )
+        A solver that searches for a multiplier may still need a second pass to form x. On a
+        finished solver, and during that pass, this changes nothing that has already been decided.
+        """
+        self._stepper.stop()
 
     def resume(self, **changes: Any) -> None:
         """Make a finished solver go on, with the Krylov space that it has.
@@ -151,35 +82,80 @@ class Solver(Machine):
         ProtocolError
             If the solver has not finished, or ended in ``NOT_FINITE``.
         """
-        self._accept_changes("resume", changes, ("control", "output"))
-        self._reopen()
+        self._stepper.reopen(self._options_after("resume", changes, ("control", "output")))
 
-    def _accept_changes(
-        self, verb: str, changes: Mapping[str, Any], roles: tuple[str, ...]
-    ) -> None:
-        with raise_on_all_ranks(self._space):
-            if self._phase not in (Phase.DONE, Phase.RESUME):
-                raise ProtocolError(
-                    f"{verb}() needs a finished solver, but the status is {self.status.name}: "
-                    "call stop() and serve step() until DONE first"
-                )
-            if self._reason is Reason.NOT_FINITE:
-                raise ProtocolError(f"cannot {verb} after NOT_FINITE: the Krylov space is spoilt")
-            options = changed(self._options, changes, f"{verb}() of {type(self).__name__}", roles)
-        require_same(self._space, decisive(options))
-        self._check_reopening()
-        self._options = options
+    def _options_after(
+        self, verb: str, changes: Mapping[str, Any], roles: tuple[Role, ...]
+    ) -> Options:
+        stepper = self._stepper
+        with raise_on_all_ranks(stepper.space):
+            stepper.check_finished(verb)
+            options = changed(stepper.options, changes, f"{verb}() of {self._NAME}", roles)
+        if stepper.vectors.distributed:
+            require_same(stepper.space, decisive(options))
+        return options
 
-    def _facts_for_ranks(self) -> dict[str, Any]:
-        return {"solver": self._NAME} | decisive(self._options)
+    def _set_u(self, value: Vector) -> None:
+        process = self._stepper.process
+        if value is not process.u or process.vectors.deferred:
+            process.u = process.vectors.assign(process.u, value, "u")
 
-    def _check_reopening(self) -> None:
-        """Raise if the solver cannot go on for a reason of its own."""
+    def _set_v(self, value: Vector) -> None:
+        process = self._stepper.process
+        if value is not process.v or process.vectors.deferred:
+            process.v = process.vectors.assign(process.v, value, "v")
 
-    def _x_is_as_delivered(self) -> bool:
-        assert self._delivered is not None
-        found, expected = self._vectors.norm(None, self._iterate.x), self._delivered.x_norm
-        return abs(found - expected) <= self._vectors.agreement * expected
+    # A caller's loop reads these three at every step, and attrgetter spares it a Python call.
+    if TYPE_CHECKING:
+        action: Action | None
+        u: Vector
+        v: Vector
+    else:
+        action = property(attrgetter("_stepper.action"), doc="What the last `step` asked for.")
+        u = property(
+            attrgetter("_stepper.process.u"),
+            _set_u,
+            doc="The vector of length m. Update it in place or assign to it, when asked to.",
+        )
+        v = property(
+            attrgetter("_stepper.process.v"),
+            _set_v,
+            doc="The vector of length n. Update it in place or assign to it, when asked to.",
+        )
+
+    @property
+    def x(self) -> Vector:
+        """The solution. While the solver runs this is its working array: copy it to keep it."""
+        return self._stepper.method.iterate.x
+
+    @property
+    def status(self) -> Status:
+        """Where the solver stands, with GALAHAD's numbers."""
+        return self._stepper.status
+
+    @property
+    def info(self) -> Info:
+        """A snapshot of the solve. At a ``TEST`` it describes the x that `stop` would deliver."""
+        return self._stepper.info()
+
+    @property
+    def history(self) -> tuple[Info, ...]:
+        """With ``history=True``, the ``info`` of each iteration."""
+        return tuple(self._stepper.history)
+
+    @property
+    def u_kept(self) -> bool:
+        """Whether this ``ADJOINT`` is for u exactly as the caller left it at the last step.
+
+        If so, an Aᵀu that was formed during that ``FORWARD`` may be used to answer it.
+        """
+        return self._stepper.u_kept and self.action is Action.ADJOINT
+
+    def __repr__(self) -> str:
+        (m, n), iterations = self._stepper.shape, self._stepper.iter
+        return f"<{type(self).__name__} {m} x {n}, {self.status.name}, iter {iterations}>"
+
+    # Storage is imported late, which keeps zipfile and json out of most programs.
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, which `lsqsolve.load` reads. This works between any two steps.
@@ -189,43 +165,93 @@ class Solver(Machine):
         path : str or path
             The file, named exactly so. It is replaced only once the new one is complete.
         """
-        _state.save(self, path)
+        from lsqsolve.storage import _state
 
-    def _encoded(self) -> tuple[Any, Arrays]:
-        self._clock.read()
-        return _state.encode(self)
-
-    @classmethod
-    def _from_state(
-        cls, tree: Any, arrays: Arrays, vectors: Vectors, space: Any, out: TextIO | None
-    ) -> Self:
-        solver = _state.decode(cls, tree, arrays, vectors)
-        solver._space, solver._out = space, out
-        solver._configure()
-        return solver
-
-    @classmethod
-    def _unpickle(cls, version: int, tree: Any, arrays: Arrays, dtype: str, space: Any) -> Self:
-        _state.check_version(version)
-        _, like = arrays["process.u"]
-        return cls._from_state(tree, arrays, choose_vectors(like, dtype, space), space, None)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        dtype = self._vectors.dtype.name
-        return self._unpickle, (_state.VERSION, *self._copied_state(), dtype, self._space)
-
-    def _copied_state(self) -> tuple[Any, Arrays]:
-        tree, arrays = self._encoded()
-        return tree, _state.copy_arrays(arrays, self._vectors)
+        size = self._stepper.vectors.size
+        _state.write(path, state_of(self, copy=False), (size(self.u), size(self.v)))
 
     def __copy__(self) -> Self:
         # Two solvers on the same vectors would ruin each other, so every copy is deep.
-        vectors = choose_vectors(self._process.u, self._vectors.dtype, self._space)
-        return self._from_state(*self._copied_state(), vectors, self._space, self._out)
+        state, space = state_of(self, copy=True), self._stepper.space
+        state.vectors = choose_vectors(self.u, state.vectors.dtype, space)
+        return restored(type(self), state, space=space, out=self._stepper.out)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self.__copy__()
 
-    def __repr__(self) -> str:
-        name = type(self).__name__
-        return f"<{name} {self._m} x {self._n}, {self.status.name}, iter {self._iter}>"
+    def __reduce__(self) -> tuple[Any, ...]:
+        from lsqsolve.storage._state import VERSION
+
+        state, space = state_of(self, copy=True), self._stepper.space
+        return self._unpickle, (VERSION, state.tree, state.arrays, state.vectors.dtype.name, space)
+
+    @classmethod
+    def _unpickle(cls, version: int, tree: Any, arrays: "Arrays", dtype: str, space: Any) -> Self:
+        """Released pickles name this method, and the modules of the public classes."""
+        from lsqsolve.storage._state import State, upgraded
+
+        tree, (_, like) = upgraded(version, tree, cls._NAME, dtype), arrays["process.u"]
+        vectors = choose_vectors(like, dtype, space)
+        state = State(solver=cls._NAME, tree=tree, arrays=arrays, vectors=vectors)
+        return restored(cls, state, space=space, out=None)
+
+
+# The side of a solver that is not public, for the drivers and for storage.
+
+
+def stepper_of(solver: Solver) -> Stepper:
+    return solver._stepper
+
+
+def options_for(kind: type[Solver], keywords: Mapping[str, Any]) -> Options:
+    return make_options(kind._OPTIONS, keywords, kind._NAME)
+
+
+def start(kind: type[_S], options: Options, setup: Setup) -> _S:
+    """Make a solver of arguments that have been checked."""
+    check_stream(setup.out)
+    return _holding(kind, new_stepper(kind._NAME, options, setup, kind._new_method))
+
+
+def _holding(kind: type[_S], stepper: Stepper) -> _S:
+    solver = kind.__new__(kind)
+    solver._stepper = stepper
+    return solver
+
+
+def state_of(solver: Solver, *, copy: bool) -> "State":
+    from lsqsolve.storage import _codec, _format2, _state
+
+    stepper = stepper_of(solver)
+    tree, arrays = _format2.encode(stepper)
+    arrays = _codec.copy_arrays(arrays, stepper.vectors) if copy else arrays
+    return _state.State(solver=stepper.name, tree=tree, arrays=arrays, vectors=stepper.vectors)
+
+
+def restored(kind: type[_S], state: "State", *, space: Any, out: TextIO | None) -> _S:
+    from lsqsolve.storage import _format2
+
+    return _holding(kind, _format2.decode(state, kind._OPTIONS, space=space, out=out))
+
+
+def keep_guess(solver: Solver) -> None:
+    """Have a new solver start from its x0, even if that is far worse than none."""
+    if guess := stepper_of(solver).guess:
+        guess.kept = True
+
+
+def require_same_step(solver: Solver) -> None:
+    """Raise on every MPI rank unless all have loaded one step of one solve."""
+    stepper = stepper_of(solver)
+    step = {
+        "b": stepper.b_fingerprint,
+        "products": stepper.products,
+        "k": stepper.method.k,
+        "iter_pass2": stepper.iter_pass2,
+        "phase": stepper.phase,
+        "action": stepper.action,
+        "end": stepper.ending and (stepper.reason, repr(stepper.ending.point.x_norm)),
+    }
+    facts = {f"their checkpoints' step ({name})": value for name, value in step.items()}
+    facts |= {"solver": stepper.name} | decisive(stepper.options)
+    require_same(stepper.space, facts, CheckpointError)

@@ -36,8 +36,7 @@ class Vectors:
         self.deferred = True  # False if a Scalar is already a float, so that `read` may be skipped
         self.is_complex = dtype.kind == "c"
         self.eps, tiny, self.huge, self._max_exponent = _limits(dtype)
-        # A sum of squares between these has lost nothing to underflow, and is far from overflow.
-        self.low, self.high = tiny / self.eps**2, self.huge * self.eps
+        self._low, self._high = tiny / self.eps**2, self.huge * self.eps
         # Two computations of one quantity agree to this, in whatever order they were summed.
         self.agreement: float = self.eps ** (2 / 3)
 
@@ -190,21 +189,33 @@ class Vectors:
             v = self.subtract(v, q, overlap)
         return v
 
+    def is_safe(self, square: float) -> bool:
+        """Whether a sum of squares has lost nothing to underflow, and is far from overflow."""
+        return self._low < square < self._high
+
+    def u_norm(self, u: Vector) -> float:
+        """The length of a vector like u, free of overflow and underflow."""
+        return self.root(self.read([self.square(u)], ())[0], u, None)
+
+    def v_norm(self, v: Vector) -> float:
+        return self.root(self.read((), [self.square(v)])[0], None, v)
+
     def norm(self, on_u: Vector = None, on_v: Vector = None) -> float:
-        """The joint length of the vectors given, free of overflow and underflow."""
+        """The joint length of the vectors given."""
+        if on_u is None or on_v is None:
+            return self.v_norm(on_v) if on_u is None else self.u_norm(on_u)
+        return self.root(self._joint_square(on_u, on_v, 1.0), on_u, on_v)
 
-        def square(a: float) -> float:
-            if not self.deferred and (on_u is None or on_v is None):
-                x = on_v if on_u is None else on_u
-                return float(self.square(x) if a == 1.0 else self.dot(x, x, a, a))
-            sums = ([] if x is None else [self.dot(x, x, a, a)] for x in (on_u, on_v))
-            return sum(self.read(*sums))
+    def root(self, square: float, on_u: Vector, on_v: Vector) -> float:
+        """That length, from a sum of squares that has been read already, if it can be trusted."""
+        if self.is_safe(square):
+            return sqrt(square)
+        boost = ldexp(1.0, (1 if square <= 1.0 else -1) * (self._max_exponent * 3 // 5))
+        return sqrt(self._joint_square(on_u, on_v, boost)) / boost
 
-        plain = square(1.0)
-        if self.low < plain < self.high:
-            return sqrt(plain)
-        boost = ldexp(1.0, (1 if plain <= self.low else -1) * (self._max_exponent * 3 // 5))
-        return sqrt(square(boost)) / boost
+    def _joint_square(self, on_u: Vector, on_v: Vector, a: float) -> float:
+        u_sums, v_sums = ([] if x is None else [self.dot(x, x, a, a)] for x in (on_u, on_v))
+        return sum(self.read(u_sums, v_sums))
 
     def normaliser(self, length: float) -> float:
         """The power of two that brings a length nearest to 1."""

@@ -35,7 +35,8 @@ class NumpyVectors(Vectors):
         self._pattern = pattern(self.is_complex).astype(dtype)
         # The kernels themselves, so that no Python frame stands between a solver and its loops.
         for name, kernel in vector_kernels(single=dtype.char in "fF").items():
-            setattr(self, name, kernel)
+            for method in ("u_norm", "v_norm") if name == "length" else (name,):
+                setattr(self, method, kernel)
 
     def zeros(self, n: int) -> Vector:
         return np.zeros(n, self.dtype)

@@ -71,6 +71,6 @@ def test_length_at_every_magnitude(dtype, n):
 )
 def test_safe_range_is_that_of_the_other_vectors(is_safe, dtype):
     vectors = Vectors(np.dtype(dtype))
-    low, high = vectors.low, vectors.high
+    low, high = np.finfo(vectors.dtype).tiny.item() / vectors.eps**2, vectors.huge * vectors.eps
     assert all(map(is_safe, (np.nextafter(low, 1), 1.0, np.nextafter(high, 1))))
     assert not any(map(is_safe, (0.0, low, high, np.inf, np.nan)))

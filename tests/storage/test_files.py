@@ -37,7 +37,7 @@ def test_numpy_can_read_the_file(saved, path):
         header = json.loads(file["header"].item())
         assert (header["format"], header["version"], header["solver"]) == (
             "lsqsolve-checkpoint",
-            1,
+            2,
             "LSTR",
         )
         assert_array_equal(file["iterate.x"], saved.x)
@@ -86,12 +86,12 @@ def rewrite(path, edit):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda h, a: h.update(version=2), "version 2, newer"),
+        (lambda h, a: h.update(version=3), "version 3, newer"),
         (lambda h, a: h.update(format="other"), "not an lsqsolve checkpoint"),
         (lambda h, a: h.update(solver="os.system"), "no valid solver"),
         (lambda h, a: h["place"].update(library="this"), "pass like="),
         (lambda h, a: h["state"].pop("products"), "corrupted"),
-        (lambda h, a: h["state"].update(k="3"), "corrupted at state.k"),
+        (lambda h, a: h["state"]["method"].update(k="3"), "corrupted at state.method.k"),
         (lambda h, a: h["state"].update(phase="LOST"), "corrupted at state.phase"),
         (lambda h, a: h["state"]["options"].update(radius=-1.0), "radius must be"),
         (lambda h, a: a.pop("iterate.w"), "iterate.w is missing"),

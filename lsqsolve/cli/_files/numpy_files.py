@@ -6,10 +6,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from lsqsolve._archive import read_npy_header
 from lsqsolve._extras import require
 from lsqsolve.cli._files.arrays import Arrays, worth_loading
 from lsqsolve.cli._files.memory import require_room
+from lsqsolve.storage._archive import read_npy_header
 
 
 def _claimed_bytes(stream: IO[bytes]) -> int:

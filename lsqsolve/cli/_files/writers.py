@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lsqsolve._archive import replacing
 from lsqsolve._extras import require
+from lsqsolve.storage._archive import replacing
 
 _SEPARATORS = {".txt": " ", ".csv": ","}
 

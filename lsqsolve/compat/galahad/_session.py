@@ -11,6 +11,7 @@ from lsqsolve.compat._galahad_options import controls_of, translate
 from lsqsolve.protocol import Action, ProtocolError, Status
 from lsqsolve.solvers._lsrt import LSRT
 from lsqsolve.solvers._lstr import LSTR
+from lsqsolve.solvers._two_pass import newton_steps
 
 _BAD_ARGUMENT, _BAD_STATUS = -3, -25
 
@@ -62,7 +63,7 @@ class Session:
         """
         self._current_options()
         solver = self._solver
-        info, steps = solver and solver.info, solver._newton_steps if solver else []
+        info, steps = solver and solver.info, newton_steps(solver) if solver else []
         inform = {"status": self._status, "alloc_status": 0, "bad_alloc": " " * 80}
         inform |= {name: getattr(info, name, 0) for name in ("iter", "iter_pass2")}
         inform |= {

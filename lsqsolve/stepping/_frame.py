@@ -7,7 +7,7 @@ from attrs import define
 from lsqsolve.spaces._base import VVector
 
 
-@define(eq=False, repr=False)
+@define(eq=False, repr=False, kw_only=True)
 class Frame:
     """The solver works on y, where x = shift + Py, with the operator WAP.
 
@@ -17,6 +17,7 @@ class Frame:
 
     weights: Sequence[float] | None = None
     scaling: Sequence[float] | None = None
+    penalty: Sequence[float] | None = None
     matrix: Sequence[float] | None = None
     b: Sequence[float] | None = None  # of Wb, where the solver's right-hand side is another
     damp: float = 0.0  # if not zero, damp·P is stacked under WAP

@@ -1,0 +1,38 @@
+"""A test of the caller's adjoint that costs no product.
+
+With a true adjoint, αₖ₊₁v̂ₖ₊₁ is orthogonal to the search direction w, which is made of earlier v̂.
+Rounding makes their inner product about eps·‖A‖, times ‖A‖/β or ‖A‖/α for each vector normalised
+so far. `trust` is the reciprocal of those factors, so a near breakdown raises no alarm.
+"""
+
+from attrs import define
+
+from lsqsolve._warn import warn
+from lsqsolve.protocol import AdjointWarning
+
+ITERATIONS_TESTED = 2
+
+
+@define(eq=False, repr=False)
+class AdjointTest:
+    active: bool
+    trust: float = 1.0
+    defect: float = 0.0  # set when the test fails
+    unreported: bool = False
+
+    def judge(self, k: int, *, overlap: float, beta: float, alpha: float, eps: float) -> None:
+        """Take that inner product, βₖ₊₁ and αₖ, each as a fraction of ‖A‖."""
+        self.trust *= beta * (alpha if k > 1 else 1.0)
+        if overlap * self.trust > (1e-3 if eps > 1e-10 else 1e-4):
+            self.defect, self.unreported = overlap * self.trust, True
+        self.active = k < ITERATIONS_TESTED and not self.defect
+
+    def report(self, explanation: str) -> None:
+        self.unreported = False
+        warn(
+            f"the products for ADJOINT are not the adjoint of those for FORWARD (relative defect "
+            f"{self.defect:.1e}), so x and info may be wrong. {explanation and explanation + ' '}"
+            "Look for a missing conjugate, a wrong scale, or = in place of +=. If the mismatch is "
+            "intended, pass check_products=False",
+            AdjointWarning,
+        )

@@ -1,0 +1,59 @@
+"""LSQR and LSMR: the damping is known, so each column goes straight into x."""
+
+from typing import TYPE_CHECKING
+
+from attrs import define, field
+
+from lsqsolve.krylov._golub_kahan import Column
+from lsqsolve.krylov._point import Point
+from lsqsolve.methods._method import Ending, Method, NewtonLog
+from lsqsolve.methods._stopping import BackwardErrorTest
+from lsqsolve.protocol import ProtocolError, Reason
+
+if TYPE_CHECKING:
+    from lsqsolve.solvers._options import DampedOptions
+
+
+@define(eq=False, repr=False, kw_only=True)
+class OnePass(Method):
+    """Minimises ‖Ax − b‖² + damp²‖x‖²."""
+
+    _damp: float = field(init=False)
+    _test: BackwardErrorTest = field(init=False)
+
+    def adopt(self, options: "DampedOptions", itmax: int, newton_log: NewtonLog | None) -> None:
+        self._damp, self.limit = options.damp, itmax
+        self._test = BackwardErrorTest(options, self.b_norm, self.process.vectors.eps)
+
+    def take(self, column: Column) -> Reason | None:
+        k = self.k = column.k
+        if k == 0:
+            self.iterate.begin(column, 0.0 if self.process.damp else self._damp)
+            column.scale_v()
+        elif not self.iterate.advance(column):
+            return Reason.NOT_FINITE
+        self.iter = k
+        return self._test.verdict(self.iterate, k)
+
+    def conclude(self, reason: Reason, halt: Reason | None) -> Ending:
+        return Ending(reason, self.iterate.point(self._damp, measured=True))
+
+    def check_resumable(self, delivered: Point) -> None:
+        if not self.x_is_as_delivered(delivered):
+            raise ProtocolError("x has been changed since the solve ended, so it cannot be resumed")
+
+    def go_on(self, halt: Reason | None) -> Ending | None:
+        reason = self._test.verdict(self.iterate, self.k)
+        return reason and self.conclude(reason, halt)
+
+    def point(self) -> Point:
+        return self.iterate.point(self._damp)
+
+    def multiplier(self, point: Point) -> float:
+        return point.damp * point.damp
+
+    def objective(self, point: Point) -> float:
+        return point.rbar_norm * point.rbar_norm
+
+    def targets(self, point: Point) -> tuple[float, float]:
+        return self._test.targets(point)

@@ -1,0 +1,77 @@
+"""The second pass, which forms x once λ is known.
+
+It is damped LSQR at that λ. It does not replay the first pass's α and β, which fit only the very
+vectors that they were measured on, and so it tolerates products that do not repeat.
+"""
+
+from typing import ClassVar
+
+from attrs import define
+
+from lsqsolve.krylov._golub_kahan import Column
+from lsqsolve.krylov._landing import Landing, land, twin_damp
+from lsqsolve.krylov._point import Point
+from lsqsolve.krylov._projection import Projection
+from lsqsolve.methods._method import Ending
+from lsqsolve.methods._stage import Stage, Subproblem
+from lsqsolve.protocol import Reason
+
+
+@define(eq=False, repr=False, kw_only=True)
+class Rebuild(Stage):
+    FORMS_X: ClassVar = True
+
+    goal: Projection  # what this pass is to form
+    reason: Reason  # and why
+    gate: float  # the gradient below which a landing is worth trying
+
+    def begin(self, column: Column, problem: Subproblem) -> None:
+        problem.iterate.begin(column, self.goal.damp)
+        problem.twin.begin(column, twin_damp(self.goal, column.vectors.eps))
+        problem.iterate.tracking = False
+
+    def take(self, column: Column, problem: Subproblem) -> Reason | None:
+        problem.iterate.advance_with(problem.twin, column)
+        qr = problem.iterate.qr
+        return None if column.k < self.goal.k and qr.rho_bar * qr.phi_bar else self.reason
+
+    def verdict(self, k: int, problem: Subproblem) -> Reason | None:
+        return None if k < self.goal.k and problem.iterate.qr.grad else self.reason
+
+    def point(self, k: int, problem: Subproblem) -> Point:
+        return self.goal.point(problem.b_norm, problem.iterate.bound)
+
+    def conclude(
+        self, reason: Reason, k: int, problem: Subproblem, *, may_go_on: bool
+    ) -> Ending | None:
+        """Land, or return None for more columns. STALLED means that λ was too rough."""
+        if reason is Reason.NOT_FINITE and k <= 0:
+            return Ending(reason, problem.at_zero())
+        if reason is not Reason.GRADIENT:
+            landing = self._land(problem, blend=reason is not Reason.NOT_FINITE)
+            return self._deliver(reason, landing, problem)
+
+        # A claim of convergence must hold for this pass's own x.
+        grad, threshold = problem.iterate.qr.grad, problem.test.threshold(problem.process)
+        if may_go_on and grad > self.gate:
+            return None
+        landing = self._land(problem, blend=True)
+        if landing is None or landing.grad <= threshold:
+            return self._deliver(reason, landing, problem)
+        if may_go_on and grad and landing.excess_grad <= 0.5 * threshold:
+            self.gate = 0.5 * grad
+            return None
+        return self._deliver(Reason.STALLED, landing, problem)
+
+    def _land(self, problem: Subproblem, *, blend: bool) -> Landing | None:
+        rule, alpha_1 = problem.rule, problem.test.alpha_1
+        return land(
+            rule, problem.iterate, problem.twin, goal=self.goal, alpha_1=alpha_1, blend=blend
+        )
+
+    def _deliver(self, reason: Reason, landing: Landing | None, problem: Subproblem) -> Ending:
+        iterate = problem.iterate
+        if landing is None:  # x has overflowed
+            iterate.x = iterate.vectors.zeros(iterate.vectors.size(iterate.x))
+            return Ending(Reason.NOT_FINITE, problem.at_zero())
+        return Ending(reason, landing.apply(iterate, problem.twin, self.goal))

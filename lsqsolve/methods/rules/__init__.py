@@ -1,0 +1,1 @@
+"""Internal: the equations that choose the multiplier, one in each file."""

@@ -1,0 +1,43 @@
+"""The rule of a trust region: ‖x‖ = radius, or else λ = 0 and x is inside.
+
+1/‖x(λ)‖ is concave and nearly linear, so Newton's method is applied to that (Cartis, Gould and
+Toint, 2008). After at most one step λ is to the left of the root, and from there it rises to it
+monotonically and quadratically.
+"""
+
+from math import sqrt
+
+from attrs import define
+
+from lsqsolve.krylov._point import Point
+from lsqsolve.krylov._secular import Rule, Trial
+
+
+@define(eq=False, repr=False)
+class Ball(Rule):
+    radius: float
+    stops_at_bound: bool = False
+    itmax_on_bound: int | None = None
+
+    @property
+    def direct_damp(self) -> float:
+        return 0.0
+
+    @property
+    def bound(self) -> float:
+        return self.radius
+
+    def next_damp(self, trial: Trial) -> float:
+        reach = max(trial.reach, trial.damp)
+        shift = (trial.damp / reach) ** 2 + (trial.x_norm - self.radius) / self.radius
+        return reach * sqrt(shift) if shift > 0.0 else 0.0
+
+    def damp_at(self, x_norm: float, damp: float, slack: float) -> float:
+        return damp if x_norm >= self.radius * (1.0 - slack) else 0.0
+
+    def decrease(self, fit: float, damped: float) -> float:
+        drop = fit * fit + damped * damped  # 1 − ‖r‖²
+        return drop / (1.0 + sqrt(max(0.0, 1.0 - drop)))
+
+    def objective(self, point: Point) -> float:
+        return point.r_norm

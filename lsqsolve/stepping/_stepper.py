@@ -1,0 +1,379 @@
+"""The state machine that every solver shares. Every change of phase is in this file.
+
+`step()` runs the transition of the phase that the stepper is in. A transition returns the next
+action, or None if it has nothing to ask and the next transition should follow at once.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TextIO
+
+from attrs import define, evolve, field
+
+from lsqsolve.krylov._golub_kahan import Column, GolubKahan
+from lsqsolve.krylov._point import Point
+from lsqsolve.methods._guess import Guess
+from lsqsolve.methods._method import Ending, Method
+from lsqsolve.methods._one_pass import OnePass
+from lsqsolve.protocol import Action, Info, ProtocolError, Reason, Status, status_after
+from lsqsolve.spaces._base import Vectors
+from lsqsolve.stepping._frame import Frame
+from lsqsolve.stepping._halting import Clock, Halting
+from lsqsolve.stepping._pending import PendingProduct
+from lsqsolve.stepping._phase import Phase
+from lsqsolve.stepping._watching import Watcher
+
+if TYPE_CHECKING:
+    from lsqsolve.solvers._options import Options
+
+# Reaching an enum member through its class is slow enough to show on small problems.
+_FORWARD, _ADJOINT = Action.FORWARD, Action.ADJOINT
+_AWAIT_FORWARD, _AWAIT_ADJOINT, _REPLAY = Phase.FORWARD, Phase.ADJOINT, Phase.REPLAY
+
+
+@define(eq=False, repr=False, kw_only=True)
+class Stepper:
+    """Gets columns of the Golub–Kahan process from the caller, for a method to take."""
+
+    name: str
+    vectors: Vectors
+    space: Any
+    out: TextIO | None
+    options: "Options"
+    shape: tuple[int, int]  # over all ranks
+    b_fingerprint: tuple[float, float]
+    frame: Frame
+    method: Method
+    guess: Guess | None = None
+    halting: Halting
+
+    phase: Phase = Phase.START
+    action: Action | None = None
+    pending: PendingProduct | None = None
+    ending: Ending | None = None  # from the end of a solve until the next step
+    products: int = 0
+    u_kept: bool = False  # whether an ADJOINT is for u as the last FORWARD left it
+    history: list[Info] = field(factory=list)
+
+    process: GolubKahan = field(init=False)
+    explain_adjoint: Callable[[], str] | None = field(default=None, init=False)  # for the warning
+    _watcher: Watcher = field(init=False)
+    _pausing: bool = field(default=False, init=False)
+
+    def __attrs_post_init__(self) -> None:
+        self.process = self.method.process
+        self.adopt(self.options)
+
+    def adopt(self, options: "Options") -> None:
+        """Take these limits, tolerances and printing options from now on."""
+        self.options = options
+        self._watcher = Watcher(options, self.out, self.shape[1], self._pausing)
+        self.halting.set_time_limit(options.time_limit)
+        itmax = max(100, 20 * min(self.shape)) if options.itmax is None else options.itmax
+        log = self._watcher.log
+        self.method.adopt(options, itmax, log.newton_steps_of if log else None)
+
+    @contextmanager
+    def pausing(self) -> Iterator[None]:
+        """Ask for a TEST after each iteration, so that a stop() there wastes no product."""
+        self._pausing = True
+        try:
+            self.adopt(self.options)
+            yield
+        finally:
+            self._pausing = False
+            self.adopt(self.options)
+
+    # The caller's side.
+
+    def step(self) -> Action:
+        process = self.process
+        if self.phase is _AWAIT_FORWARD and not self.halting.must_poll and process.absorb_forward():
+            # Half of all steps are this case of `_on_forward`, so it goes round the table.
+            self.phase, self.action, self.u_kept = _AWAIT_ADJOINT, _ADJOINT, True
+            self.products += 1
+            return _ADJOINT
+        action = None
+        while action is None:
+            action = _TRANSITIONS[self.phase](self)
+        self.action = action
+        if process.adjoint_test.unreported:  # only now, since a warning may be raised
+            process.adjoint_test.report(self.explain_adjoint() if self.explain_adjoint else "")
+        return action
+
+    def stop(self) -> None:
+        if self.is_done or self.halting.stop_asked:
+            return
+        self.halting.ask_stop()
+        opening = self.process.k < 0 and self.phase in (Phase.GUESS, Phase.ADJOINT)
+        if opening and self.halting.agreed:
+            # Nothing is known of x without these first products, so make sure of them.
+            self.pending, self.phase = PendingProduct(self.phase), Phase.REOFFER
+
+    def check_finished(self, verb: str) -> None:
+        if self.ending is None:
+            raise ProtocolError(
+                f"{verb}() needs a finished solver, but the status is {self.status.name}: "
+                "call stop() and serve step() until DONE first"
+            )
+        if self.ending.reason is Reason.NOT_FINITE:
+            raise ProtocolError(f"cannot {verb} after NOT_FINITE: the Krylov space is spoilt")
+
+    def reopen(self, options: "Options", *, new_clock: bool = False) -> None:
+        """Leave DONE, under new options."""
+        assert self.ending is not None
+        self.method.check_resumable(self.ending.point)
+        self.adopt(options)
+        self.ending = Ending(Reason.RUNNING, self.method.reopen(self.ending.point))
+        self.phase, self.action = Phase.RESUME, None
+        self.halting.clear()
+        if new_clock:
+            self.halting.clock = Clock()
+
+    def owes_product(self) -> bool:
+        """Whether the pending action must be served before the next step. If unsure, it must."""
+        if self.phase is Phase.RECHECK and self.pending:
+            self.pending.take_back(self.process)
+        elif self.phase is Phase.GUESS and self.guess:
+            self.guess.offer(self.process, self.method.iterate)
+        elif self.phase in (Phase.FORWARD, Phase.ADJOINT):
+            pending = PendingProduct(self.phase)
+            if not pending.may_be_owed(self.process):
+                return False
+            self.pending, self.phase = pending, Phase.RECHECK
+        else:
+            return self.phase is Phase.RESET
+        return True
+
+    # The transitions.
+
+    def _on_start(self) -> Action | None:
+        self._announce()
+        if self.guess is None:
+            return self._begin_process()
+        self.guess.offer(self.process, self.method.iterate)
+        return self._ask(Phase.GUESS, _FORWARD)
+
+    def _on_guess(self) -> Action | None:
+        guess, self.guess = self.guess, None
+        if guess and not guess.absorb(self.process, self.method.iterate):
+            return self._conclude(Reason.NOT_FINITE)
+        return self._begin_process()
+
+    def _on_forward(self) -> Action | None:
+        if self._is_interrupted():
+            return self._suspend()
+        self.halting.send()
+        if not self.process.absorb_forward():
+            return self._conclude(Reason.NOT_FINITE)
+        self.phase, self.u_kept = _AWAIT_ADJOINT, True
+        self.halting.receive()
+        if self._is_interrupted():
+            return self._suspend()
+        self.products += 1
+        return _ADJOINT
+
+    def _on_column(self) -> Action | None:
+        """Have the method take a column, from the caller's ADJOINT or from storage."""
+        method, process = self.method, self.process
+        column: Column = process
+        if self.phase is _REPLAY:
+            column = method.replay()
+            if column is process:  # it has gone back, so what was pending is void
+                self.pending = None
+        elif self.halting.must_poll and process.k >= 0 and self._is_interrupted():
+            return self._suspend()
+        elif not process.absorb_adjoint(method.iterate):
+            return self._conclude(Reason.NOT_FINITE)
+
+        seen, reason = method.iter, method.take(column)
+        if method.iter == seen:
+            if column.k == 0 and self._is_interrupted():
+                reason = self.halting.agreed
+        elif self._watcher.active:
+            self._watcher.show(column.k, self.info, self.history)
+            if reason is None and self._watcher.tests_at(column.k):
+                return self._ask(Phase.TEST, Action.TEST)
+        if reason is not None:
+            return self._conclude(reason)
+        if column is not process or self.halting.must_poll or column.k >= method.limit:
+            return self._proceed()
+        self.phase = _AWAIT_FORWARD  # what that comes to in the usual case
+        self.products += 1
+        return _FORWARD
+
+    def _on_reset(self) -> Action | None:
+        found = self.vectors.fingerprint(self.process.u)
+        if not self.vectors.same_fingerprint(found, self.b_fingerprint):
+            raise ProtocolError(
+                "after RESET, u must be the b that this solve began with: set solver.u = b "
+                "(with the same weights, if any) and step again"
+            )
+        return self._begin_process()
+
+    def _on_reoffer(self) -> Action | None:
+        assert self.pending is not None
+        self.phase, self.pending, self.u_kept = self.pending.phase, None, False
+        action = _ADJOINT if self.phase is Phase.ADJOINT else _FORWARD
+        return self._ask(self.phase, action) if self.owes_product() else None
+
+    def _on_recheck(self) -> Action | None:
+        assert self.pending is not None
+        self.pending.take_back_if_twice(self.process)
+        self.phase, self.pending = self.pending.phase, None
+        action = _TRANSITIONS[self.phase](self)
+        self.u_kept = False
+        return action
+
+    def _on_resume(self) -> Action | None:
+        self.ending = None
+        self._announce()
+        return self._follow(self.method.go_on(self.halting.poll()))
+
+    def _proceed(self) -> Action | None:
+        """Get the next column, unless a limit or a halt forbids it."""
+        method = self.method
+        if not method.in_second_pass and (reason := method.obstacle(self.halting.poll())):
+            return self._conclude(reason)
+        if method.k < self.process.k:
+            self.phase = _REPLAY
+        elif self.pending is not None:
+            self.phase = Phase.REOFFER
+        else:
+            return self._ask(Phase.FORWARD, _FORWARD)
+        return None
+
+    # Their shared parts.
+
+    def _ask(self, phase: Phase, action: Action) -> Action:
+        self.phase, self.u_kept = phase, False
+        self.products += action in (_FORWARD, _ADJOINT)
+        return action
+
+    def _begin_process(self) -> Action | None:
+        length = self.method.iterate.rhs_norm
+        self.process.begin(length)
+        if length:
+            return self._ask(Phase.ADJOINT, _ADJOINT)
+        self.phase = Phase.ADJOINT  # Aᵀ0 needs no product
+        return None
+
+    def _is_interrupted(self) -> bool:
+        return self.halting.agreed is not None and not self.method.in_second_pass
+
+    def _suspend(self) -> Action | None:
+        assert self.halting.agreed is not None
+        self.pending = PendingProduct(self.phase)
+        return self._conclude(self.halting.agreed)
+
+    def _conclude(self, reason: Reason) -> Action | None:
+        halt = self.halting.poll() if self.method.in_second_pass else self.halting.agreed
+        return self._follow(self.method.conclude(reason, halt))
+
+    def _follow(self, ending: Ending | None) -> Action | None:
+        """Do what the method has decided: end, go on, or start the process again."""
+        if ending is not None:
+            self.phase, self.action, self.ending = Phase.DONE, Action.DONE, ending
+            self.halting.clock.stop()
+            if self._watcher.log:
+                self._watcher.log.summary(self.status.name, self.info())
+            return Action.DONE
+        if self.method.k >= 0:
+            return self._proceed()
+        if self.process.k >= 0:
+            self.phase = _REPLAY
+            return None
+        self.pending = None
+        return self._ask(Phase.RESET, Action.RESET)
+
+    def _announce(self) -> None:
+        self.halting.clock.start()
+        if self._watcher.log:
+            m, n = self.shape
+            self._watcher.log.heading(f"{self.name}: m = {m}, n = {n}, {self.vectors.dtype}")
+
+    # Where the solve stands.
+
+    @property
+    def is_new(self) -> bool:
+        return self.phase is Phase.START
+
+    @property
+    def is_done(self) -> bool:
+        return self.phase is Phase.DONE
+
+    @property
+    def reason(self) -> Reason:
+        return self.ending.reason if self.ending else Reason.RUNNING
+
+    @property
+    def status(self) -> Status:
+        if self.action is None:
+            return Status.START if self.is_new else Status.RESTART
+        final = status_after(self.reason)
+        return Status[self.action.name] if final is None else final
+
+    def point(self) -> Point:
+        return self.ending.point if self.ending else self.method.point()
+
+    def info(self) -> Info:
+        method, point = self.method, self.point()
+        return Info(
+            converged=status_after(self.reason) is Status.CONVERGED,
+            reason=self.reason,
+            iter=method.iter,
+            iter_pass2=method.iter_pass2,
+            products=self.products,
+            r_norm=point.r_norm,
+            rbar_norm=point.rbar_norm,
+            grad_norm=point.grad_norm,
+            x_norm=point.x_norm,
+            multiplier=method.multiplier(point),
+            obj=method.objective(point),
+            a_norm=point.a_norm,
+            a_cond=point.a_cond,
+        )
+
+    @property
+    def iter(self) -> int:
+        return self.method.iter
+
+    @property
+    def iter_pass2(self) -> int:
+        return self.method.iter_pass2
+
+    @property
+    def has_guess(self) -> bool:
+        return self.guess is not None
+
+    @property
+    def takes_precond(self) -> bool:
+        """Whether a change of variables leaves the problem as it is."""
+        return isinstance(self.method, OnePass)
+
+    @property
+    def adjoint_suspect(self) -> bool:
+        return bool(self.process.adjoint_test.defect)
+
+    def targets(self) -> tuple[float, float]:
+        """The grad_norm, and the rbar_norm, at either of which the present x has converged."""
+        return self.method.targets(self.point())
+
+    def objective(self, r_norm: float, x_norm: float) -> float:
+        """The objective at the present multiplier, for norms that were measured afresh."""
+        return self.method.objective(evolve(self.point(), r_norm=r_norm, x_norm=x_norm))
+
+
+_TRANSITIONS: dict[Phase, Callable[[Stepper], Action | None]] = {
+    Phase.START: Stepper._on_start,
+    Phase.GUESS: Stepper._on_guess,
+    Phase.FORWARD: Stepper._on_forward,
+    Phase.ADJOINT: Stepper._on_column,
+    Phase.REPLAY: Stepper._on_column,
+    Phase.TEST: Stepper._proceed,
+    Phase.RESET: Stepper._on_reset,
+    Phase.REOFFER: Stepper._on_reoffer,
+    Phase.RECHECK: Stepper._on_recheck,
+    Phase.RESUME: Stepper._on_resume,
+    Phase.DONE: lambda stepper: Action.DONE,
+}

@@ -1,0 +1,1 @@
+"""Internal: checkpoints and pickles."""

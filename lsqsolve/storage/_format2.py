@@ -1,0 +1,100 @@
+"""Format 2: every key of a linear solver's state, and the attribute that it is written from.
+
+A key never changes. If an attribute is renamed, write `key=attribute` here. If one is added, give
+it a default and list it under `later`. A new option needs nothing here.
+"""
+
+from typing import Any, TextIO
+
+import attrs
+
+from lsqsolve.krylov._adjoint_test import AdjointTest
+from lsqsolve.krylov._basis import Basis
+from lsqsolve.krylov._golub_kahan import Bookmark, GolubKahan
+from lsqsolve.krylov._lsmr_iterate import LsmrIterate
+from lsqsolve.krylov._lsqr_iterate import LsqrIterate
+from lsqsolve.krylov._point import Point
+from lsqsolve.krylov._projection import Projection
+from lsqsolve.krylov._ring import VectorRing
+from lsqsolve.krylov._rotations import Rotations
+from lsqsolve.methods._direct import Direct
+from lsqsolve.methods._guess import Guess
+from lsqsolve.methods._method import Ending
+from lsqsolve.methods._one_pass import OnePass
+from lsqsolve.methods._rebuild import Rebuild
+from lsqsolve.methods._search import Search
+from lsqsolve.methods._stopping import GradientTest
+from lsqsolve.methods._two_pass import TwoPass
+from lsqsolve.protocol import CheckpointError, Info
+from lsqsolve.solvers._declaring import make_options
+from lsqsolve.solvers._options import Options
+from lsqsolve.stepping._frame import Frame
+from lsqsolve.stepping._halting import Clock, Halting
+from lsqsolve.stepping._pending import PendingProduct
+from lsqsolve.stepping._stepper import Stepper
+from lsqsolve.storage._codec import Arrays, Codec, Record
+from lsqsolve.storage._state import State
+
+_COLUMN = "k beta alpha v v_unit next_v_scale u u_length"
+_ITERATE = "x w qr rhs_norm rbar grad x_norm a_norm a_cond d_norm bound tracking dots x_scale"
+_METHOD = "process iterate b_norm k iter iter_pass2"
+
+RECORDS = (
+    Record(
+        "stepper",
+        Stepper,
+        "shape b_fingerprint frame method guess halting phase action pending ending products "
+        "u_kept history",
+    ),
+    Record("frame", Frame, "weights scaling penalty matrix b damp shift"),
+    Record("guess", Guess, "b b_norm damp kept"),
+    Record("halting", Halting, "clock stop_asked agreed"),
+    Record("clock", Clock, "elapsed running"),
+    Record("pending", PendingProduct, "phase u v"),
+    Record("ending", Ending, "reason point"),
+    Record("point", Point, "r_norm x_norm grad_norm damp a_norm a_cond"),
+    Record(
+        "info",
+        Info,
+        "converged reason iter iter_pass2 products r_norm rbar_norm grad_norm x_norm multiplier "
+        "obj a_norm a_cond",
+    ),
+    # The methods.
+    Record("one-pass", OnePass, _METHOD),
+    Record(
+        "two-pass", TwoPass, f"{_METHOD} twin basis stage test newton_steps extend met_bound_at"
+    ),
+    Record("direct", Direct, ""),
+    Record("search", Search, "held frozen next_solve"),
+    Record("rebuild", Rebuild, "goal reason gate"),
+    Record("gradient-test", GradientTest, "alpha_1 retries"),
+    # The mathematics.
+    Record("process", GolubKahan, f"{_COLUMN} largest rounding adjoint_test recent tail damp"),
+    Record("bookmark", Bookmark, _COLUMN),
+    Record("adjoint-test", AdjointTest, "active trust defect unreported"),
+    Record("ring", VectorRing, "capacity rows"),
+    Record("basis", Basis, "stored frontier current longest"),
+    Record("lsqr", LsqrIterate, f"{_ITERATE} variance variance_unit"),
+    Record("lsmr", LsmrIterate, f"{_ITERATE} h_bar c_bar s_bar rho_bar zeta_bar gap extremes"),
+    Record("rotations", Rotations, "damp rho_bar phi_bar psi_norm rho theta phi"),
+    Record("projection", Projection, "k damp x_norm reach fit qr a_norm a_cond solved steps"),
+)
+_CODEC = Codec(RECORDS)
+
+
+def encode(stepper: Stepper) -> tuple[dict[str, Any], Arrays]:
+    stepper.halting.clock.read()
+    tree, arrays = _CODEC.encode(stepper)
+    options = attrs.asdict(stepper.options) | {"ctest": int(stepper.options.ctest)}
+    return {"options": options} | tree, arrays
+
+
+def decode(
+    state: State, options_class: type[Options], *, space: Any, out: TextIO | None
+) -> Stepper:
+    try:
+        options = make_options(options_class, state.tree["options"], state.solver)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise CheckpointError(f"the checkpoint is corrupted at state.options: {error!r}") from None
+    supplied = {"name": state.solver, "options": options, "vectors": state.vectors}
+    return _CODEC.decode(Stepper, state.tree, state.arrays, supplied | {"space": space, "out": out})
