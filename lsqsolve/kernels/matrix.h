@@ -7,11 +7,11 @@
  *
  * The loops are reached only through a plan, and a plan exists only for a checked structure. */
 
-enum { GATHER = 1, SCATTER = 2, COLLECT = 4, PAIRED = 8 };
-enum { BLOCK_ROWS = 4, LOOK_AHEAD = 32 };
+enum { GATHER = 1, SCATTER = 2, COLLECT = 4, PAIRED = 8, DISTANT = 16 };
+enum { BLOCK_ROWS = 4, LOOK_AHEAD = 48, CACHED_LENGTH = 1 << 16 };
 enum { VALUES, COLUMNS, ROW_STARTS, ROW_SCALE, COLUMN_SCALE, SCALED, SUMS, PAIRS, BUFFERS };
 
-typedef struct {
+typedef struct matrix {
     Py_buffer view[BUFFERS];
     const void *value, *column, *row_start, *row_scale, *column_scale;
     void *scaled;
@@ -21,6 +21,7 @@ typedef struct {
     int item_size, width, conjugate, parts, column_parts, sums_in_use;
     Py_ssize_t first_row[MAX_PARTS + 1];
     part_function rows_part, scale_part, collect_part;
+    void (*add_column_squares)(const struct matrix *, const double *weight, double *out);
 } matrix;
 
 typedef struct {
@@ -116,9 +117,11 @@ static const char *prepare_matrix(matrix *m, int index_size) {
     const char *fault = NULL;
     if (index_size == 4) {
         m->rows_part = wide ? sparse_part_f64_int32_t : sparse_part_f32_int32_t;
+        m->add_column_squares = wide ? add_column_squares_f64_int32_t : add_column_squares_f32_int32_t;
         fault = check_int32_t(m);
     } else if (index_size == 8) {
         m->rows_part = wide ? sparse_part_f64_int64_t : sparse_part_f32_int64_t;
+        m->add_column_squares = wide ? add_column_squares_f64_int64_t : add_column_squares_f32_int64_t;
         fault = check_int64_t(m);
     } else if (m->width == 1 && !__builtin_mul_overflow(m->rows, m->columns, &m->entries)) {
         m->rows_part = wide ? dense_part_f64 : dense_part_f32;
@@ -138,16 +141,19 @@ static const char *prepare_matrix(matrix *m, int index_size) {
     return NULL;
 }
 
-/* plan_matrix(the eight buffers or None, rows, columns, item_size, width, index_size or 0,
- *             conjugate, parts). The accumulators must be zero. */
-static PyObject *py_plan_matrix(PyObject *module, PyObject *args) {
+/* Each buffer may be None. `index_size` is 0 for a dense matrix, and `sums` must hold zeros. */
+static PyObject *py_plan_matrix(PyObject *module, PyObject *args, PyObject *keywords) {
+    static char *names[] = {"values", "indices", "indptr", "row_scale", "column_scale", "scaled",
+                            "sums", "pairs", "rows", "columns", "item_size", "width", "index_size",
+                            "conjugate", "parts", NULL};
     matrix *m = PyMem_Calloc(1, sizeof *m);
     if (!m) return PyErr_NoMemory();
     PyObject *b[BUFFERS], *plan = NULL;
     int index_size;
-    int good = PyArg_ParseTuple(args, "OOOOOOOOnniiipi", b, b + 1, b + 2, b + 3, b + 4, b + 5,
-                                b + 6, b + 7, &m->rows, &m->columns, &m->item_size, &m->width,
-                                &index_size, &m->conjugate, &m->parts);
+    int good = PyArg_ParseTupleAndKeywords(
+        args, keywords, "OOOOOOOOnniiipi", names, &b[VALUES], &b[COLUMNS], &b[ROW_STARTS],
+        &b[ROW_SCALE], &b[COLUMN_SCALE], &b[SCALED], &b[SUMS], &b[PAIRS], &m->rows, &m->columns,
+        &m->item_size, &m->width, &index_size, &m->conjugate, &m->parts);
     for (int i = 0; good && i < BUFFERS; i++)
         good = b[i] == Py_None ||
                PyObject_GetBuffer(b[i], &m->view[i], i >= SCALED ? PyBUF_WRITABLE : 0) == 0;
@@ -196,6 +202,23 @@ static PyObject *call_matrix(int mode, PyObject *const *args, Py_ssize_t given) 
         PyBuffer_Release(&other);
     }
     PyBuffer_Release(&updated);
+    return result;
+}
+
+/* add_column_squares(the plan of a sparse matrix, weights or None, out), in double precision. */
+static PyObject *py_add_column_squares(PyObject *module, PyObject *args) {
+    PyObject *plan, *result = NULL;
+    Py_buffer weights, out;
+    if (!PyArg_ParseTuple(args, "Oz*w*", &plan, &weights, &out)) return NULL;
+    const matrix *m = PyCapsule_GetPointer(plan, PLAN);
+    if (m && m->add_column_squares && holds(&out, m->conjugate ? m->rows : m->columns, 8) &&
+        (!weights.buf || holds(&weights, m->conjugate ? m->columns : m->rows, 8))) {
+        m->add_column_squares(m, weights.buf, out.buf);
+        result = Py_NewRef(out.obj);
+    } else if (m) {
+        PyErr_SetString(PyExc_ValueError, "the vectors do not fit a sparse matrix");
+    }
+    PyBuffer_Release(&weights), PyBuffer_Release(&out);
     return result;
 }
 

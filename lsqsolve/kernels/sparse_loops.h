@@ -1,85 +1,121 @@
 /* Rows of a CSR matrix, for one precision and one INDEX type. `mode` is a constant in each copy.
  *
- * A sweep over scattered columns waits mostly for x[j] and for its sum. In the PAIRED mode the two
- * stand side by side, so that one cache miss brings both, and it is asked for early. */
+ * Where x overflows the cache and the columns are scattered, the loops wait mostly for x[j] and for
+ * its sum. The DISTANT mode asks for them early. In the PAIRED mode the two also stand side by
+ * side, so that one cache miss brings both. */
 
 #define INDEXED(name) JOIN(TYPED(name), INDEX)
 
-/* `rows` consecutive rows of one length. */
-INLINE void INDEXED(real_block)(const REAL *restrict value, const INDEX *restrict column,
-                                const int rows, const Py_ssize_t length,
-                                const REAL *restrict weight, const REAL *restrict x,
-                                REAL *restrict y, double *restrict sum, const Py_ssize_t ahead,
-                                const int mode) {
-    double yi[BLOCK_ROWS];
+/* The arrays that one part works on. */
+typedef struct {
+    const INDEX *row_start, *column;
+    const REAL *value, *weight, *x;
+    REAL *y;
+    double *sum;
+    Py_ssize_t last_row, entries;
+} INDEXED(real_arrays);
+
+/* Asks for what the entry p will need. */
+INLINE void INDEXED(anticipate)(const INDEXED(real_arrays) *a, Py_ssize_t p, const int mode) {
+    const Py_ssize_t j = a->column[p];
+    if (mode & GATHER && !(mode & PAIRED)) __builtin_prefetch(a->x + j);
+    if (mode & SCATTER) __builtin_prefetch(a->sum + (mode & PAIRED ? 2 * j : j), 1);
+    if (mode & DISTANT) read_ahead(a->value + p), read_ahead(a->column + p);
+}
+
+/* `rows` consecutive rows of one length, from row i and entry `first` on. */
+INLINE void INDEXED(real_block)(const INDEXED(real_arrays) *a, Py_ssize_t i, Py_ssize_t first,
+                                const int rows, const Py_ssize_t length, const int mode) {
+    const REAL *restrict value = a->value + first, *restrict weight = a->weight, *restrict x = a->x;
+    const INDEX *restrict column = a->column + first;
+    REAL *restrict y = a->y + i;
+    double *restrict sum = a->sum, yi[BLOCK_ROWS];
+    const Py_ssize_t ahead = first + (first + length + LOOK_AHEAD <= a->entries ? LOOK_AHEAD : 0);
     read_ahead(value), read_ahead(column), read_ahead(y);
+    if (rows * length > 8) read_ahead(value + 8); /* the next cache line */
     for (int r = 0; r < rows; r++) {
         double dot = 0;
         for (Py_ssize_t p = r * length; mode & GATHER && p < (r + 1) * length; p++) {
             const Py_ssize_t j = column[p];
             dot += value[p] * (mode & PAIRED ? sum[2 * j + 1] : x[j]);
-            if (mode & PAIRED) __builtin_prefetch(sum + 2 * (Py_ssize_t)column[p + ahead], 1);
+            if (mode & (PAIRED | DISTANT)) INDEXED(anticipate)(a, ahead + p, mode);
         }
-        yi[r] = mode & GATHER ? (REAL)(y[r] + (weight ? weight[r] * dot : dot)) : y[r];
+        yi[r] = mode & GATHER ? (REAL)(y[r] + (weight ? weight[i + r] * dot : dot)) : y[r];
     }
     for (int r = 0; r < rows; r++) {
         if (mode & GATHER) y[r] = (REAL)yi[r];
-        if (weight) yi[r] *= weight[r];
-        for (Py_ssize_t p = r * length; mode & SCATTER && p < (r + 1) * length; p++)
+        if (weight) yi[r] *= weight[i + r];
+        for (Py_ssize_t p = r * length; mode & SCATTER && p < (r + 1) * length; p++) {
+            if (mode & DISTANT && !(mode & GATHER)) INDEXED(anticipate)(a, ahead + p, mode);
             sum[(mode & PAIRED ? 2 : 1) * (Py_ssize_t)column[p]] += value[p] * yi[r];
+        }
     }
 }
 
-/* Whether the four rows that start at entry p all have this length. */
-INLINE int INDEXED(four_alike)(const INDEX *row_start, Py_ssize_t p, const Py_ssize_t length) {
-    return !((row_start[1] - p - length) | (row_start[2] - p - 2 * length) |
-             (row_start[3] - p - 3 * length) | (row_start[4] - p - 4 * length));
+/* Whether there are four rows from row i and entry p on, and all have this length. */
+INLINE int INDEXED(four_alike)(const INDEXED(real_arrays) *a, Py_ssize_t i, Py_ssize_t p,
+                               const Py_ssize_t length) {
+    const INDEX *start = a->row_start + i;
+    return i + 4 <= a->last_row && !((start[1] - p - length) | (start[2] - p - 2 * length) |
+                                     (start[3] - p - 3 * length) | (start[4] - p - 4 * length));
+}
+
+/* Row i, whose length is a constant, so that its entries stay in registers between the two loops.
+ * The shortest rows then go four at a time while their length repeats, as it does in a stencil.
+ * Returns the next row to do. */
+INLINE Py_ssize_t INDEXED(short_rows)(const INDEXED(real_arrays) *a, Py_ssize_t i, Py_ssize_t p,
+                                      const Py_ssize_t length, const int mode) {
+    INDEXED(real_block)(a, i, p, 1, length, mode);
+    i++, p += length;
+    if (length > 3 || mode & PAIRED) return i;
+    if (a->weight) /* decided out here, since the blocks are too short to afford the tests */
+        for (; INDEXED(four_alike)(a, i, p, length); i += 4, p += 4 * length)
+            INDEXED(real_block)(a, i, p, 4, length, mode);
+    else
+        for (; INDEXED(four_alike)(a, i, p, length); i += 4, p += 4 * length)
+            INDEXED(real_block)(a, i, p, 4, length, mode);
+    return i;
 }
 
 INLINE void INDEXED(real_rows)(const matrix_job *job, int part, const int mode) {
     const matrix *m = job->matrix;
-    const INDEX *row_start = m->row_start, *column = m->column;
-    const REAL *value = m->value, *weight = m->row_scale, *x = job->source;
-    REAL *y = job->y;
-    double *sum = mode & PAIRED ? m->pairs + 2 * part * m->length : accumulator(m, part);
-    const Py_ssize_t last = m->first_row[part + 1], entries = m->entries;
+    const INDEXED(real_arrays) a = {
+        .row_start = m->row_start,
+        .column = m->column,
+        .value = m->value,
+        .weight = m->row_scale,
+        .x = job->source,
+        .y = job->y,
+        .sum = mode & PAIRED ? m->pairs + 2 * part * m->length : accumulator(m, part),
+        .last_row = m->first_row[part + 1],
+        .entries = m->entries,
+    };
     for (Py_ssize_t j = 0; mode & PAIRED && j < m->length; j++)
-        sum[2 * j] = 0, sum[2 * j + 1] = x[j];
+        a.sum[2 * j] = 0, a.sum[2 * j + 1] = a.x[j];
 
-    /* Short rows are unrolled, which keeps their entries in registers between the two loops. The
-     * shortest go four at a time while their length repeats, as it does in a stencil. Both macros
-     * move the row i and the entry p past what they have done. */
-#define TAKE(rows, length)                                                                      \
-    (INDEXED(real_block)(value + p, column + p, rows, length, weight ? weight + i : NULL, x,    \
-                         y + i, sum, ahead, mode),                                              \
-     i += rows, p += rows * length)
-#define TAKE_FOURS(length)                                                                      \
-    while (!(mode & PAIRED) && i + 4 <= last && INDEXED(four_alike)(row_start + i, p, length))  \
-        TAKE(4, length)
-    for (Py_ssize_t i = m->first_row[part]; i < last;) {
-        Py_ssize_t p = row_start[i];
-        const Py_ssize_t length = row_start[i + 1] - p;
-        const Py_ssize_t ahead = p + length + LOOK_AHEAD <= entries ? LOOK_AHEAD : 0;
+    for (Py_ssize_t i = m->first_row[part]; i < a.last_row;) {
+        const Py_ssize_t p = a.row_start[i], length = a.row_start[i + 1] - p;
         switch (length) {
-            case 1: TAKE(1, 1); TAKE_FOURS(1); break;
-            case 2: TAKE(1, 2); TAKE_FOURS(2); break;
-            case 3: TAKE(1, 3); TAKE_FOURS(3); break;
-            case 4: TAKE(1, 4); break;
-            case 5: TAKE(1, 5); break;
-            case 6: TAKE(1, 6); break;
-            case 7: TAKE(1, 7); break;
-            case 8: TAKE(1, 8); break;
-            case 9: TAKE(1, 9); break;
-            case 10: TAKE(1, 10); break;
-            case 11: TAKE(1, 11); break;
-            case 12: TAKE(1, 12); break;
-            default: TAKE(1, length);
+            case 1: i = INDEXED(short_rows)(&a, i, p, 1, mode); break;
+            case 2: i = INDEXED(short_rows)(&a, i, p, 2, mode); break;
+            case 3: i = INDEXED(short_rows)(&a, i, p, 3, mode); break;
+            case 4: i = INDEXED(short_rows)(&a, i, p, 4, mode); break;
+            case 5: i = INDEXED(short_rows)(&a, i, p, 5, mode); break;
+            case 6: i = INDEXED(short_rows)(&a, i, p, 6, mode); break;
+            case 7: i = INDEXED(short_rows)(&a, i, p, 7, mode); break;
+            case 8: i = INDEXED(short_rows)(&a, i, p, 8, mode); break;
+            case 9: i = INDEXED(short_rows)(&a, i, p, 9, mode); break;
+            case 10: i = INDEXED(short_rows)(&a, i, p, 10, mode); break;
+            case 11: i = INDEXED(short_rows)(&a, i, p, 11, mode); break;
+            case 12: i = INDEXED(short_rows)(&a, i, p, 12, mode); break;
+            default:
+                if (m->length > CACHED_LENGTH) INDEXED(real_block)(&a, i, p, 1, length, mode | DISTANT);
+                else INDEXED(real_block)(&a, i, p, 1, length, mode);
+                i++;
         }
     }
-#undef TAKE_FOURS
-#undef TAKE
     for (Py_ssize_t j = 0; mode & PAIRED && j < m->length; j++)
-        accumulator(m, part)[j] = sum[2 * j];
+        accumulator(m, part)[j] = a.sum[2 * j];
 }
 
 INLINE void INDEXED(complex_rows)(const matrix_job *job, int part, const int mode) {
@@ -118,6 +154,20 @@ static void INDEXED(sparse_part)(void *argument, int part) {
     else if (job->mode == (GATHER | SCATTER) && job->matrix->pairs)
         INDEXED(real_rows)(job, part, GATHER | SCATTER | PAIRED);
     else WITH_CONSTANT_MODE(INDEXED(real_rows), job, part);
+}
+
+/* For A = M, or A = M^H if the plan conjugates: out[j] += the sum of |weight[i] A[i, j]|^2. */
+static void INDEXED(add_column_squares)(const matrix *m, const double *weight, double *out) {
+    const INDEX *row_start = m->row_start, *column = m->column;
+    const REAL *value = m->value;
+    const int width = m->width, adjoint = m->conjugate;
+    for (Py_ssize_t row = 0; row < m->rows; row++)
+        for (Py_ssize_t p = row_start[row]; p < row_start[row + 1]; p++) {
+            const Py_ssize_t i = adjoint ? column[p] : row, j = adjoint ? row : column[p];
+            const double w = weight ? weight[i] : 1;
+            const double re = w * value[width * p], im = width == 2 ? w * value[2 * p + 1] : 0;
+            out[j] += re * re + im * im;
+        }
 }
 
 #undef INDEXED

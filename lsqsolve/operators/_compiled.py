@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from attrs import define
 
 from lsqsolve.kernels._select import native, note_large_solve_on_twins
 from lsqsolve.operators._matrices import is_sparse
@@ -15,72 +16,136 @@ _LARGE = 1 << 19  # entries
 _CACHED = 1 << 14  # columns
 
 
-def _plain(array: Any, dtype: Any) -> Any:
-    """The array itself if compiled code can read it, and otherwise a copy that it can."""
-    if array.dtype == dtype and array.flags.c_contiguous and array.flags.aligned:
-        return array
-    return np.array(array, dtype, order="C")
+@define(eq=False, repr=False)
+class _Rows:
+    """A matrix stored by rows, as compiled code can read it: A, or the transpose of A."""
+
+    values: Any
+    shape: tuple[int, int]
+    is_transpose: bool
+    indices: Any = None  # these two are None for a dense matrix
+    indptr: Any = None
+
+    @property
+    def index_size(self) -> int:
+        return 0 if self.indices is None else int(self.indices.itemsize)
+
+    @property
+    def width(self) -> int:
+        """The real numbers in one entry."""
+        return 2 if self.values.dtype.kind == "c" else 1
+
+    def parts(self) -> int:
+        """One accumulator for each thread, as long as the extra ones take less than half of A."""
+        if self.values.size < _WORK_FOR_THREADS:
+            return 1
+        matrix_bytes = self.values.size * (self.values.itemsize + self.index_size)
+        accumulator_bytes = 8 * self.width * self.shape[1]
+        return int(min(native.thread_count(), 1 + matrix_bytes // (2 * accumulator_bytes)))
+
+    def pairing_pays(self, parts: int) -> bool:
+        """Whether x and the sums of a sweep overflow the cache, and each is used many times."""
+        sweeps = self.indices is not None and not self.is_transpose and self.width == 1
+        return sweeps and _CACHED < self.shape[1] < self.values.size / (16 * parts)
+
+    def plan(self, row_scale: Vector | None = None, column_scale: Vector | None = None) -> Any:
+        """Check the structure, and give the loops their real scales and their workspace."""
+        (rows, columns), width, parts = self.shape, self.width, self.parts()
+        if column_scale is not None and width == 2:
+            column_scale = np.repeat(column_scale, 2)
+        try:
+            return native.plan_matrix(
+                values=self.values,
+                indices=self.indices,
+                indptr=self.indptr,
+                row_scale=row_scale,
+                column_scale=column_scale,
+                scaled=None if column_scale is None else np.empty_like(column_scale),
+                sums=np.zeros(parts * width * columns),
+                pairs=np.empty(2 * parts * columns) if self.pairing_pays(parts) else None,
+                rows=rows,
+                columns=columns,
+                item_size=self.values.itemsize // width,
+                width=width,
+                index_size=self.index_size,
+                conjugate=self.is_transpose,
+                parts=parts,
+            )
+        except ValueError as error:
+            raise ValueError(f"A is not a valid sparse matrix: {error}") from None
 
 
-def _parts(entries: int, accumulator_bytes: int, matrix_bytes: int) -> int:
-    """One accumulator for each thread, as long as the extra ones take less than half of A."""
-    if entries < _WORK_FOR_THREADS:
-        return 1
-    return int(min(native.thread_count(), 1 + matrix_bytes // (2 * accumulator_bytes)))
+def _is_readable(array: Any, dtype: Any) -> bool:
+    return bool(array.dtype == dtype and array.flags.c_contiguous and array.flags.aligned)
+
+
+def _sparse_rows(matrix: Any, dtype: Any) -> _Rows:
+    narrow = matrix.indices.dtype == matrix.indptr.dtype == np.int32
+    index_type = np.int32 if narrow else np.int64
+    arrays = (matrix.data, dtype), (matrix.indices, index_type), (matrix.indptr, index_type)
+    # Copy all or none: SciPy may sort the matrix in place during a solve, in a callback.
+    shared = all(_is_readable(array, kind) for array, kind in arrays)
+    values, indices, indptr = (array if shared else np.array(array, kind) for array, kind in arrays)
+    is_transpose = matrix.format == "csc"
+    shape = matrix.shape[::-1] if is_transpose else matrix.shape
+    return _Rows(values, shape, is_transpose, indices=indices, indptr=indptr)
+
+
+def _dense_rows(matrix: Any, dtype: Any) -> _Rows:
+    is_transpose = not matrix.flags.c_contiguous
+    values = matrix.T if is_transpose else matrix
+    if not _is_readable(values, dtype):
+        values = np.array(values, dtype, order="C")
+    return _Rows(values, values.shape, is_transpose)
+
+
+def _is_covered(matrix: Any, is_complex: bool) -> bool:
+    if not is_sparse(matrix):
+        if not isinstance(matrix, np.ndarray) or is_complex or not matrix.flags.forc:
+            return False
+    elif matrix.format not in ("csr", "csc"):
+        return False
+    return (matrix.dtype.kind == "c") == is_complex and 0 not in matrix.shape
 
 
 def compiled_products(
     matrix: Any, vectors: Vectors, weights: Vector | None, scale: Vector | None
 ) -> Products | None:
     """Serve diag(weights)·A·diag(scale), or return None if the loops do not cover it."""
-    sparse = is_sparse(matrix)
-    if vectors.xp is not np or not (sparse or isinstance(matrix, np.ndarray)):
+    if vectors.xp is not np or not _is_covered(matrix, vectors.is_complex):
         return None
     if native is None:
         if matrix.size >= _LARGE:
             note_large_solve_on_twins()
         return None
-    if (matrix.dtype.kind == "c") != vectors.is_complex or 0 in matrix.shape:
-        return None
     if vectors.is_complex:
-        if not sparse or any(d is not None and d.imag.any() for d in (weights, scale)):
+        if any(d is not None and d.imag.any() for d in (weights, scale)):
             return None
         weights, scale = (None if d is None else d.real.copy() for d in (weights, scale))
 
-    # A matrix stored by columns is the adjoint of one stored by rows.
-    if sparse:
-        by_rows = matrix.format == "csr"
-        narrow = matrix.indices.dtype == matrix.indptr.dtype == np.int32
-        index_type = np.dtype(np.int32 if narrow else np.int64)
-        structure = _plain(matrix.indices, index_type), _plain(matrix.indptr, index_type)
-        values, index_size = _plain(matrix.data, vectors.dtype), index_type.itemsize
-    elif matrix.flags.forc:
-        by_rows, structure, index_size = matrix.flags.c_contiguous, (None, None), 0
-        values = _plain(matrix if by_rows else matrix.T, vectors.dtype)
-    else:
-        return None
-    rows, columns = matrix.shape if by_rows else matrix.shape[::-1]
-    row_scale, column_scale = (weights, scale) if by_rows else (scale, weights)
-
-    width = 2 if vectors.is_complex else 1
-    if column_scale is not None and width == 2:
-        column_scale = np.repeat(column_scale, 2)
-    scaled = None if column_scale is None else np.empty_like(column_scale)
-    parts = _parts(values.size, 8 * width * columns, values.size * (values.itemsize + index_size))
-    # Pairing x with the sums pays when they overflow the cache and each is used many times.
-    paired = sparse and by_rows and width == 1 and _CACHED < columns < values.size / (16 * parts)
-    sums, pairs = (
-        np.zeros(parts * width * columns),
-        np.empty(2 * parts * columns) if paired else None,
+    stored = (_sparse_rows if is_sparse(matrix) else _dense_rows)(matrix, vectors.dtype)
+    if stored.is_transpose:
+        plan = stored.plan(row_scale=scale, column_scale=weights)
+        gather = partial(native.gather, plan)
+        return Products(partial(native.scatter, plan), gather, gather)
+    plan = stored.plan(row_scale=weights, column_scale=scale)
+    return Products(
+        forward=partial(native.sweep, plan),
+        adjoint=partial(native.scatter, plan),
+        adjoint_after_forward=partial(native.collect, plan),
     )
-    buffers = values, *structure, row_scale, column_scale, scaled, sums, pairs
-    sizes = rows, columns, values.itemsize // width, width, index_size
-    try:
-        plan = native.plan_matrix(*buffers, *sizes, not by_rows, parts)
-    except ValueError as error:
-        raise ValueError(f"A is not a valid sparse matrix: {error}") from None
 
-    gather, scatter = partial(native.gather, plan), partial(native.scatter, plan)
-    if by_rows:
-        return Products(partial(native.sweep, plan), scatter, partial(native.collect, plan))
-    return Products(scatter, gather, gather)
+
+def compiled_column_squares(matrix: Any, weights: Vector | None) -> Vector | None:
+    """Σᵢ |wᵢaᵢⱼ|² for each column of a sparse A, or None if the loops do not cover it.
+
+    The sums are in double precision, and may overflow. Duplicate entries are squared apart.
+    """
+    if native is None or not is_sparse(matrix):
+        return None
+    dtype = matrix.dtype
+    if dtype not in map(np.dtype, "fdFD") or not _is_covered(matrix, dtype.kind == "c"):
+        return None
+    sizes = None if weights is None else np.abs(weights).astype(np.float64, copy=False)
+    plan = _sparse_rows(matrix, dtype).plan()
+    return native.add_column_squares(plan, sizes, np.zeros(matrix.shape[1]))

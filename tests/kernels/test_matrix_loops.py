@@ -1,27 +1,66 @@
-"""The compiled products with a stored matrix."""
+"""The compiled products with a sparse matrix, against SciPy's in double precision."""
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from problems import assert_close
+from problems import assert_close, random_problem
 
-from lsqsolve import Operator, lsqr
+from lsqsolve.kernels._select import native
+from lsqsolve.operators._compiled import compiled_column_squares, compiled_products
+from lsqsolve.spaces._numpy import numpy_vectors
 
-native = pytest.importorskip("lsqsolve.kernels._native", reason="the extension is not built")
+pytestmark = pytest.mark.skipif(native is None, reason="the compiled kernels are not in use")
 
 
-@pytest.mark.parametrize("dtype", "fd")
-def test_long_sparse_sweep(dtype):
-    """Large enough for threads, and for pairing x with its sums."""
+def ragged(runs, columns, dtype, index_type=np.int32):
+    """Runs of rows of one length, as in a stencil, with every length that has a loop of its own."""
     rng = np.random.default_rng(0)
-    starts = np.concatenate([[0], np.cumsum(rng.integers(0, 24, 60_000))])
-    A = sp.csr_array(
-        (rng.standard_normal(starts[-1]).astype(dtype), rng.integers(0, 17_000, starts[-1]), starts)
-    )
-    b, weights = rng.uniform(1, 2, (2, 60_000)).astype(dtype)
-    plain = Operator(A.shape, A.dot, A.T.dot)
-    assert_close(
-        lsqr(A, b, weights=weights).x,
-        lsqr(plain, b, weights=weights).x,
-        30 * np.finfo(dtype).eps ** 0.5,
-    )
+    lengths = np.repeat(rng.integers(0, 24, runs), rng.integers(1, 12, runs))
+    starts = np.r_[0, np.cumsum(lengths)].astype(index_type)
+    values = random_problem(starts[-1], 0, dtype)[1]
+    indices = rng.integers(0, columns, starts[-1]).astype(index_type)
+    return sp.csr_array((values, indices, starts), shape=(len(lengths), columns))
+
+
+SIZES = {"small": (200, 50), "paired": (10_000, 17_000), "distant": (2_000, 70_000)}
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize(("dtype", "index_type"), ["fi", "di", "dq", "Di"])
+@pytest.mark.parametrize("transposed", [False, True], ids=["csr", "csc"])
+@pytest.mark.parametrize("scaled", [False, True], ids=["plain", "scaled"])
+def test_products(size, dtype, index_type, transposed, scaled):
+    A = ragged(*SIZES[size], dtype, index_type)
+    A = A.T if transposed else A
+    u, v = (random_problem(length, 0, dtype)[1] for length in A.shape)
+    weights, scale = (np.linspace(1, 2 if scaled else 1, k).astype(dtype) for k in A.shape)
+    factors = (weights, scale) if scaled else (None, None)
+    products = compiled_products(A, numpy_vectors(np.dtype(dtype)), *factors)
+    wide, tolerance = np.result_type(dtype, float), 30 * np.finfo(dtype).eps
+
+    expected = u + weights * (A @ (scale * v).astype(wide))
+    assert_close(products.forward(u, v), expected, tolerance)
+    expected = v + scale * (A.T @ (weights * u).astype(wide).conj()).conj()
+    swept = products.adjoint_after_forward(v.copy(), u)
+    assert_close(swept, expected, tolerance)
+    assert np.array_equal(products.adjoint(v, u), swept)
+
+
+@pytest.mark.parametrize(("dtype", "index_type"), ["fi", "dq", "Fq", "Di"])
+@pytest.mark.parametrize("transposed", [False, True], ids=["csr", "csc"])
+def test_column_squares(dtype, index_type, transposed):
+    A = ragged(30, 40, dtype, index_type)
+    A.sum_duplicates()
+    A = A.T if transposed else A
+    full, weights = A.toarray().astype(complex), random_problem(A.shape[0], 0, complex)[1]
+    assert_close(compiled_column_squares(A, None), (abs(full) ** 2).sum(0), 1e-14)
+    assert_close(compiled_column_squares(A, weights), abs(weights) ** 2 @ abs(full) ** 2, 1e-14)
+    with pytest.raises(ValueError, match="do not fit"):
+        compiled_column_squares(A, weights[1:])
+
+
+@pytest.mark.parametrize(
+    "A", [np.eye(2), sp.coo_array(np.eye(2)), sp.csr_array(np.eye(2, dtype=int))]
+)
+def test_column_squares_leaves_other_matrices_to_the_caller(A):
+    assert compiled_column_squares(A, None) is None

@@ -1,0 +1,84 @@
+"""The solvers' own work, which shows where the products are cheap or left out."""
+
+import os
+from collections.abc import Callable, Iterator
+from time import perf_counter
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import scipy.sparse.linalg as sla
+
+import lsqsolve
+from benchmarks import problems
+from benchmarks.harness import Row, Size, Timed, compare, race, require_close
+from benchmarks.problems import METHODS, NO_TESTS, Stacked, ours, scipys
+
+
+def outside_products(operator: Stacked, solve: Callable[[], Any]) -> Callable[[], Timed]:
+    def contender() -> Timed:
+        operator.seconds, start = 0.0, perf_counter()
+        x = solve()
+        return Timed(perf_counter() - start - operator.seconds, x)
+
+    return contender
+
+
+def step_loop(method: str, operator: Stacked, iterations: int) -> Callable[[], Any]:
+    kind = getattr(lsqsolve, method.upper())
+    return lambda: operator.serve(kind(operator.b, operator.n, itmax=iterations, **NO_TESTS))
+
+
+def outside(size: Size) -> Iterator[Row]:
+    """The time outside the caller's products."""
+    operator, iterations = Stacked(size(2_000_000, 20_000)), size(50, 5)
+    for method in METHODS:
+        solves = (
+            step_loop(method, operator, iterations),
+            scipys(method, operator, operator.b, iterations),
+        )
+        contenders = {
+            name: outside_products(operator, solve)
+            for name, solve in zip(("ours", "SciPy"), solves, strict=True)
+        }
+        times, x = race(contenders, size(3, 1), size.rest)
+        case = f"{method.upper()}, time outside the products, n = {operator.n:,}"
+        require_close(x["ours"], x["SciPy"], 1e-8, case)
+        yield compare(case, f"SciPy {method}", times["ours"], times["SciPy"], pictured=True)
+
+
+def small(size: Size) -> Iterator[Row]:
+    """Whole calls on small problems."""
+    cases = {"GALAHAD example, n = 50": (problems.galahad_matrix(50), 50, size(300, 3))}
+    if (illc1850 := problems.public("illc1850")) is not None:
+        cases["illc1850"] = illc1850, 2000, size(7, 1)
+    for name, ((A, b), iterations, rounds) in cases.items():
+        for method in METHODS:
+            contenders = {
+                "ours": ours(method, A, b, iterations),
+                "SciPy": scipys(method, A, b, iterations),
+            }
+            times, x = race(contenders, rounds)
+            # Rounding has long since parted the two sequences of iterates; their residuals agree.
+            require_close(A @ x["ours"], A @ x["SciPy"], 1e-2, name)
+            yield compare(f"{method}, {name}", f"SciPy {method}", times["ours"], times["SciPy"])
+
+
+def blas_caller(size: Size) -> Iterator[Row]:
+    """A caller whose products run on BLAS's threads, with vectors long enough for ours."""
+    A, b = problems.dense(size(400_000, 2000), 50)
+    operator, iterations = sla.aslinearoperator(A), size(20, 3)
+    contenders = {
+        "ours": ours("lsqr", operator, b, iterations),
+        "SciPy": scipys("lsqr", operator, b, iterations),
+    }
+
+    def one_thread() -> Any:
+        with patch.dict(os.environ, OMP_NUM_THREADS="1"):  # BLAS has read it already
+            return contenders["ours"]()
+
+    times, x = race(contenders | {"one thread": one_thread}, size(3, 1))
+    case = f"lsqr, the caller's BLAS products on a dense {len(A):,} × 50"
+    require_close(x["ours"], x["SciPy"], 1e-8, case)
+    yield compare(case, "SciPy lsqr", times["ours"], times["SciPy"])
+    yield compare(case, "our kernels on one thread", times["ours"], times["one thread"])
