@@ -90,9 +90,10 @@ with threadpool_limits(usual, user_api="lsqsolve"):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="counts threads through /proc")
-def test_threadpoolctl_limits_are_obeyed_and_lifted():
+@pytest.mark.parametrize("first", ["lsqsolve", "threadpoolctl"])
+def test_threadpoolctl_limits_are_obeyed_and_lifted(first):
     pytest.importorskip("threadpoolctl")
-    run_with_kernels(LIMITED, threads=2)
+    run_with_kernels(f"import {first}{LIMITED}", threads=2)
 
 
 def test_a_quota_caps_every_request(monkeypatch):
