@@ -37,6 +37,12 @@ class F04qafResult(NamedTuple):
     inform, ifail : int
         NAG's codes. Both are the mode with which ``aprod`` aborted, or −99 after NaN or infinity.
         ``inform`` has no meaning if ``ifail`` is 1.
+
+    Examples
+    --------
+    >>> from lsqsolve.compat.nag import f04qaf
+    >>> f04qaf(0, 3, [], aprod=print).ifail
+    1
     """
 
     x: Any
@@ -89,6 +95,20 @@ def f04qaf(
     -------
     F04qafResult
         Failures come back in ``ifail``, as with ``ifail = 1`` on entry in Fortran.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lsqsolve.compat.nag import f04qaf
+    >>> A = np.array([[1.0], [1.0]])
+    >>> def aprod(mode, x, y):
+    ...     if mode == 1:
+    ...         y += A @ x
+    ...     else:
+    ...         x += A.T @ y
+    >>> result = f04qaf(2, 1, [1.0, 3.0], aprod, atol=1e-8)
+    >>> result.x.round(6), result.ifail
+    (array([2.]), 0)
     """
     itnlim = itnlim if itnlim > 0 else n
     if m < 1 or n < 1:
@@ -103,7 +123,7 @@ def f04qaf(
         damp=abs(damp),
         atol=max(atol, 0.0),
         btol=max(btol, 0.0),
-        conlim=max(conlim, 0.0),
+        conlim=conlim if 0.0 < conlim < np.inf else 0.0,
         itmax=itnlim,
         wantse=True,
         print_level=int(msglvl > 0),

@@ -1,58 +1,26 @@
 """Drop-in replacements for ``scipy.sparse.linalg.lsqr`` and ``lsmr``."""
 
-from math import inf, sqrt
-from typing import Any
+from collections.abc import Mapping
+from math import sqrt
+from typing import Any, TypeVar
 
 import numpy as np
 
 from lsqsolve._warn import warn
-from lsqsolve.drivers._inputs import Inputs, Problem
+from lsqsolve.compat._scipy_inputs import Array, ComplexProductError, Settings, System
+from lsqsolve.drivers._inputs import Problem
 from lsqsolve.drivers._launch import solve_quietly
 from lsqsolve.krylov._point import other_leg
-from lsqsolve.protocol import ConvergenceWarning, Status
+from lsqsolve.protocol import ConvergenceWarning, Info, Reason
 from lsqsolve.solvers._lsmr import FLAGS, LSMR, use_papers_condition
 from lsqsolve.solvers._lsqr import LSQR, deviations
-from lsqsolve.solvers._solver import stepper_of
+from lsqsolve.solvers._solver import keep_guess
 
 __all__ = ["lsmr", "lsqr"]
 
+_S = TypeVar("_S", LSQR, LSMR)
 
-def _solve(
-    kind: type[LSQR] | type[LSMR], A: Any, b: Any, x0: Any, given: dict[str, Any]
-) -> tuple[Any, Any, int]:
-    """Return the finished solver, x and istop."""
-    A = A if hasattr(A, "matvec") or hasattr(A, "tocsr") else np.atleast_2d(A)
-    b, x0 = (None if x is None else np.atleast_1d(np.asarray(x).squeeze()) for x in (b, x0))
-    inputs = Inputs(Problem(A, b), x0)
-    dtype, (m, n) = np.result_type(inputs.vectors().dtype, np.float64), inputs.matrix.shape
-
-    options = {"damp": 0.0, "atol": 1e-6, "btol": 1e-6, "conlim": 1e8}
-    options |= {name: value for name, value in given.items() if value is not None}
-    options["damp"] = abs(options["damp"])
-    options["conlim"] = 0.0 if options["conlim"] in (inf, -inf) else max(options["conlim"], 0.0)
-    limit = options.pop("itmax", 2 * n if kind is LSQR else min(m, n))
-    options["itmax"] = int(min(max(limit, 0), 2**62))
-
-    # SciPy damps x − x0, which is our problem for the correction to x0.
-    solver, x = solve_quietly(
-        kind,
-        Problem(A, b),
-        options,
-        dtype=dtype,
-        x0=x0,
-        shifting=bool(options["damp"]),
-        prepare=use_papers_condition if kind is LSMR else None,
-    )
-
-    info = solver.info
-    if solver.status is Status.NOT_FINITE:  # SciPy has no code for it, and returns NaN
-        warn(info.reason.message, ConvergenceWarning)
-    istop = (
-        0
-        if info.iter == 0 and info.grad_norm == 0.0 and info.converged
-        else FLAGS.get(info.reason, 7)
-    )
-    return solver, x, istop
+_ROUNDING = 1e-12  # relative to x0, an x this small is what rounding left of zero
 
 
 def lsqr(
@@ -78,15 +46,31 @@ def lsqr(
     -------
     tuple
         ``x, istop, itn, r1norm, r2norm, anorm, acond, arnorm, xnorm, var``, as in SciPy.
+
+    Examples
+    --------
+    >>> from lsqsolve.compat.scipy import lsqr
+    >>> x, istop, itn, *norms = lsqr([[1.0, 0.0], [1.0, 1.0], [0.0, 1.0]], [1.0, 3.0, 2.0])
+    >>> x.round(6), istop
+    (array([1., 2.]), 1)
     """
-    options = {"damp": damp, "atol": atol, "btol": btol, "conlim": conlim, "itmax": iter_lim}
-    solver, x, istop = _solve(
-        LSQR, A, b, x0, options | {"print_level": int(bool(show)), "wantse": bool(calc_var)}
-    )
-    info, x_norm = solver.info, stepper_of(solver).vectors.norm(None, x)
-    var = deviations(solver, 1.0) ** 2 if calc_var else np.zeros(len(x))
-    norms = info.r_norm, info.rbar_norm, info.a_norm, info.a_cond, info.grad_norm, x_norm
-    return x, istop, info.iter, *norms, var
+    system = System.of(A, b, x0)
+    m, n = system.shape
+    if m == 0 or n == 0:
+        x, r_norm = system.start(), _norm(system.b)
+        return x, 0, 0, r_norm, r_norm, 0.0, 0.0, 0.0, _norm(x), np.zeros(n)
+
+    limit = 2 * n if iter_lim is None else iter_lim
+    settings = Settings(damp=damp, atol=atol, btol=btol, conlim=conlim, limit=limit, show=show)
+    options = settings.options() | {"wantse": bool(calc_var)}
+    # SciPy's lsqr solves for x − x0, in its damping and in its stopping tests alike.
+    solver, x = _solve(LSQR, system, options, shifting=True)
+    if not system.b.any() and _norm(x) <= _ROUNDING * _norm(system.start()):
+        x[:] = 0.0
+    info, roots = solver.info, deviations(solver, 1.0)
+    norms = info.r_norm, info.rbar_norm, info.a_norm, info.a_cond, info.grad_norm, _norm(x)
+    var = np.zeros(n) if roots is None else roots**2
+    return x, _istop(info, settings), info.iter, *norms, var
 
 
 def lsmr(
@@ -112,9 +96,66 @@ def lsmr(
     tuple
         ``x, istop, itn, normr, normar, norma, conda, normx``. As in SciPy, ``normr`` includes
         the damping term and ``norma`` does not.
+
+    Examples
+    --------
+    >>> from lsqsolve.compat.scipy import lsmr
+    >>> x, istop, itn, *norms = lsmr([[1.0], [1.0]], [1.0, 3.0])
+    >>> x.round(6), istop
+    (array([2.]), 2)
     """
-    options = {"damp": damp, "atol": atol, "btol": btol, "conlim": conlim, "itmax": maxiter}
-    solver, x, istop = _solve(LSMR, A, b, x0, options | {"print_level": int(bool(show))})
-    info, x_norm = solver.info, stepper_of(solver).vectors.norm(None, x)
-    a_norm = other_leg(info.a_norm, abs(damp or 0.0) * sqrt(info.iter))
-    return x, istop, info.iter, info.rbar_norm, info.grad_norm, a_norm, info.a_cond or 1.0, x_norm
+    system = System.of(A, b, x0)
+    m, n = system.shape
+    if m == 0 or n == 0:
+        x = system.start()
+        return x, 0, 0, _norm(system.b), 0.0, 0.0, 1.0, _norm(x)
+
+    limit = min(m, n) if maxiter is None else maxiter
+    settings = Settings(damp=damp, atol=atol, btol=btol, conlim=conlim, limit=limit, show=show)
+    # SciPy's lsmr damps x − x0, but its stopping tests use x itself.
+    solver, x = _solve(LSMR, system, settings.options(), shifting=settings.damp > 0.0)
+    info = solver.info
+    a_norm = other_leg(info.a_norm, settings.damp * sqrt(info.iter))
+    norms = info.rbar_norm, info.grad_norm, a_norm, info.a_cond or 1.0, _norm(x)
+    return x, _istop(info, settings), info.iter, *norms
+
+
+def _solve(
+    kind: type[_S], system: System, options: Mapping[str, object], *, shifting: bool
+) -> tuple[_S, Array]:
+    def solve_in(dtype: type[float] | type[complex]) -> tuple[_S, Array]:
+        problem = Problem(system.products(dtype), system.b)
+        return solve_quietly(
+            kind, problem, options, dtype=dtype, x0=system.x0, shifting=shifting, prepare=_prepare
+        )
+
+    try:
+        solver, x = solve_in(complex if system.is_complex else float)
+    except ComplexProductError:
+        solver, x = solve_in(complex)
+    if solver.info.reason is Reason.NOT_FINITE:  # SciPy has no code for it, and returns NaN
+        warn(Reason.NOT_FINITE.message, ConvergenceWarning)
+    return solver, x
+
+
+def _prepare(solver: LSQR | LSMR) -> None:
+    keep_guess(solver)
+    if isinstance(solver, LSMR):
+        use_papers_condition(solver)
+
+
+def _istop(info: Info, settings: Settings) -> int:
+    if info.iter == 0 and info.grad_norm == 0.0 and info.converged:
+        return 0
+    # Not even an exact solution meets a negative tolerance.
+    if info.reason is Reason.COMPATIBLE and not (settings.atol >= 0.0 or settings.btol >= 0.0):
+        return FLAGS[Reason.COMPATIBLE_AT_PRECISION]
+    if info.reason is Reason.LEAST_SQUARES and not settings.atol >= 0.0:
+        return FLAGS[Reason.LEAST_SQUARES_AT_PRECISION]
+    return FLAGS.get(info.reason, 7)
+
+
+def _norm(vector: Array) -> float:
+    """The length, without the overflow or underflow of a sum of squares."""
+    largest = float(np.abs(vector).max(initial=0.0))
+    return largest * float(np.linalg.norm(vector / largest)) if 0.0 < largest < np.inf else largest

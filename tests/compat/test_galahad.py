@@ -83,3 +83,45 @@ def test_options_and_errors(package, parameters, problem, capsys):
     assert package.solve_problem(1, 100, 50, *parameters[:-1], 0.0, b, b[:50])[0] == -3
     with pytest.raises(ProtocolError, match="status must be 1"):
         package.solve_problem(5, 100, 50, *parameters, b, b[:50])
+
+
+@pytest.mark.parametrize("scale", [1e-150, 1.0, 1e100])
+def test_an_infinite_radius(scale):
+    lstr.load_options(lstr.initialize() | {"time_limit": np.inf})
+    x, inform, _ = solve(lstr, 1, (np.inf,), lambda: scale * b)
+    assert (inform["status"], inform["multiplier"]) == (0, 0)
+    assert_close(x / scale, Oracle(A, b).damped(), 1e-5)
+    x, *_ = solve(lstr, 5, (scale,), lambda: scale * b)
+    assert_close(x / scale, Oracle(A, b).solve(radius=1), 1e-6)
+    x, inform, _ = solve(lstr, 5, (np.inf,), lambda: scale * b)
+    assert (inform["status"], inform["multiplier"]) == (0, 0)
+    assert_close(x / scale, Oracle(A, b).damped(), 1e-5)
+
+
+@each_package
+@pytest.mark.parametrize(
+    ("given", "meant"),
+    [
+        ({"fraction_opt": -1.0}, {"fraction_opt": 0.0}),
+        ({"fraction_opt": 3.0}, {}),
+        ({"stop_relative": -1.0, "stop_absolute": -1.0, "itmax": -5, "extra_vectors": -2}, {}),
+        ({"stop_relative": -0.5, "stop_absolute": 0.1}, {"stop_relative": 0, "stop_absolute": 0.1}),
+        ({"stop_absolute": np.inf}, {"stop_absolute": 1e9}),
+        ({"print_level": 1, "out": -1}, {}),
+    ],
+)
+def test_galahads_conventions(package, parameters, problem, given, meant, capsys):
+    outcomes = []
+    for options in (given, meant):
+        package.load_options(package.initialize() | options)
+        outcomes.append(solve(package, 1, parameters)[1:])
+    assert outcomes[0] == outcomes[1]
+    assert capsys.readouterr().out == ""
+
+
+@each_package
+def test_nan_and_masks(package, parameters, problem):
+    package.initialize()
+    assert package.solve_problem(1, 100, 50, *parameters[:-1], np.nan, b, b[:50])[0] == -3
+    with pytest.raises((TypeError, ValueError), match="mask"):
+        package.solve_problem(1, 100, 50, *parameters, np.ma.masked_equal(b, 1), b[:50])

@@ -43,7 +43,7 @@ def test_codes():
         ((1, 0), A @ np.ones(50), {"atol": 1e-6, "itnlim": 999}),
         ((2, 0), b, {"atol": 1e-6, "itnlim": 999}),
         ((3, 0), A @ np.ones(50), {"itnlim": 999}),
-        ((4, 0), b, {"itnlim": 999}),
+        ((4, 0), b, {"itnlim": 999, "conlim": np.inf}),
         ((5, 2), b, {"conlim": 5}),
         ((7, 4), b, {}),
     ]:
@@ -72,3 +72,8 @@ def test_abort():
 def test_printing(msglvl, lines, capsys):
     call(*galahad(), itnlim=5, msglvl=msglvl)
     assert len(capsys.readouterr().out.splitlines()) == lines
+
+
+def test_a_mask_is_refused():
+    with pytest.raises((TypeError, ValueError), match="mask"):
+        call(np.ones((3, 1)), np.ma.masked_equal([1.0, 3.0, -999.0], -999.0))

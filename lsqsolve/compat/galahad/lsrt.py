@@ -33,5 +33,25 @@ def solve_problem(
     -------
     tuple
         ``status, x, u, v``. Go on with these u and v: the ones passed in are never written to.
+
+    Examples
+    --------
+    With A = I, the products are sums.
+
+    >>> import numpy as np
+    >>> from lsqsolve.compat.galahad import lsrt
+    >>> lsrt.load_options(lsrt.initialize())
+    >>> status, b = 1, np.array([3.0, 4.0])
+    >>> u, v = b, np.zeros(2)
+    >>> while status > 0:
+    ...     status, x, u, v = lsrt.solve_problem(status, 2, 2, 2.0, 1.0, u, v)
+    ...     if status == 2:
+    ...         u = u + v
+    ...     elif status == 3:
+    ...         v = v + u
+    ...     elif status == 4:
+    ...         u = b
+    >>> x.round(6)
+    array([1.5, 2. ])
     """
-    return _session.solve(status, m, n, {"p": power, "sigma": weight}, u, v)
+    return _session.solve(status=status, m=m, n=n, problem={"p": power, "sigma": weight}, u=u, v=v)

@@ -33,5 +33,25 @@ def solve_problem(
     -------
     tuple
         ``status, x, u, v``. Go on with these u and v: the ones passed in are never written to.
+
+    Examples
+    --------
+    With A = I, the products are sums.
+
+    >>> import numpy as np
+    >>> from lsqsolve.compat.galahad import lstr
+    >>> lstr.load_options(lstr.initialize())
+    >>> status, b = 1, np.array([3.0, 4.0])
+    >>> u, v = b, np.zeros(2)
+    >>> while status > 0:
+    ...     status, x, u, v = lstr.solve_problem(status, 2, 2, 1.0, u, v)
+    ...     if status == 2:
+    ...         u = u + v
+    ...     elif status == 3:
+    ...         v = v + u
+    ...     elif status == 4:
+    ...         u = b
+    >>> x.round(6)
+    array([0.6, 0.8])
     """
-    return _session.solve(status, m, n, {"radius": radius}, u, v)
+    return _session.solve(status=status, m=m, n=n, problem={"radius": radius}, u=u, v=v)
