@@ -1,12 +1,13 @@
 """The command ``lsqsolve``, which solves a problem that is given in files."""
 
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 
 from lsqsolve.cli._demo import demo
-from lsqsolve.cli._flags import parser
+from lsqsolve.cli._parser import parser
 from lsqsolve.cli._solve import solve
 from lsqsolve.protocol import ConvergenceWarning
 
@@ -58,6 +59,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str] | None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "backslashreplace":
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal can show ‖x‖
     arguments = parser().parse_args(argv)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)

@@ -13,14 +13,12 @@ from lsqsolve.cli._problem import Problem
 _MOST_NAMED = 50  # more named unknowns than this would push the status off the screen
 
 
-def text_report(results: Sequence[Result[Any]], problem: Problem, encoding: str | None) -> str:
-    """Return the report, with escapes for the characters that the terminal cannot show."""
+def text_report(results: Sequence[Result[Any]], problem: Problem) -> str:
     titles = [f"column {name}: " for name in problem.outcomes] or [""]
-    text = "\n".join(
+    return "\n".join(
         title + "\n".join(_lines(result, problem.unknowns))
         for title, result in zip(titles, results, strict=True)
     )
-    return text.encode(encoding, "backslashreplace").decode(encoding) if encoding else text
 
 
 def _lines(result: Result[Any], unknowns: Sequence[str]) -> Iterator[str]:

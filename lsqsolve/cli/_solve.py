@@ -8,7 +8,7 @@ from importlib.util import find_spec
 import lsqsolve
 from lsqsolve._extras import require
 from lsqsolve.cli._files.writers import as_text, check_writer, write_solution
-from lsqsolve.cli._flags import solver_options
+from lsqsolve.cli._options import solver_options
 from lsqsolve.cli._problem import read_problem
 from lsqsolve.cli._report import json_report, text_report
 
@@ -48,7 +48,7 @@ def solve(arguments: argparse.Namespace) -> int:
     else:
         if shows_x:
             print(as_text(outcome.x, " "), end="", flush=True)
-        print(text_report(results, problem, remarks.encoding), file=remarks)
+        print(text_report(results, problem), file=remarks)
     return 0 if all(result.info.converged for result in results) else 1
 
 

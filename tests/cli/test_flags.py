@@ -1,5 +1,6 @@
 """The flags, the reports and the exit codes."""
 
+import io
 import json
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from problems import Oracle, assert_close, galahad, norm
 
 from lsqsolve import Info, load, lsqr, lstr, plot_history
 from lsqsolve.cli import main
+from lsqsolve.cli._options import FLAGS
 
 
 def test_demo():
@@ -112,3 +114,23 @@ def test_plot_history():
 def test_bad_arguments(arguments, message, capsys):
     assert message in error_of(capsys, *arguments.split())
     assert Path("A.mtx").read_text() == MTX
+
+
+def test_help_on_a_terminal_without_unicode(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
+    with pytest.raises(SystemExit, match="0"):
+        main(["solve", "--help"])
+    assert b"The default is 6.7e+06. For lsqr, lsmr." in b" ".join(
+        sys.stdout.buffer.getvalue().split()
+    )
+
+
+def test_every_flag_is_in_the_manual():
+    manual = (Path(__file__).parents[2] / "docs" / "command.md").read_text("utf-8")
+    assert [flag.spelling for flag in FLAGS if f"`{flag.spelling}" not in manual] == []
+
+
+def test_precond_columns():
+    matrix = np.c_[np.ones(20), np.arange(20) % 2, 1.7e9 + 1e6 * np.arange(20)]
+    np.savez("small_column", A=matrix, b=2 * matrix[:, 1])
+    assert_allclose(solution("small_column.npz", "--precond", "columns"), [0, 2, 0], atol=1e-4)
