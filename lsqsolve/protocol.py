@@ -1,8 +1,9 @@
 """The vocabulary that a solver and its caller share."""
 
 from enum import Enum, IntEnum
+from math import inf
 
-from attrs import frozen
+from attrs import asdict, fields, frozen
 
 __all__ = [
     "Action",
@@ -62,7 +63,7 @@ class Status(IntEnum):
         Waiting for the `Action` of that name.
     CONVERGED
         Finished within the tolerances.
-    ILL_CONDITIONED, ITERATION_LIMIT, TIME_LIMIT, ON_BOUNDARY, NOT_FINITE, STOPPED
+    INFEASIBLE, ILL_CONDITIONED, ITERATION_LIMIT, TIME_LIMIT, ON_BOUNDARY, NOT_FINITE, STOPPED
         Finished otherwise. ``info.reason`` says more.
     """
 
@@ -75,6 +76,7 @@ class Status(IntEnum):
     TEST = 6
     RESIDUAL = 7
     JACOBIAN = 8
+    INFEASIBLE = -5
     ILL_CONDITIONED = -16
     ITERATION_LIMIT = -18
     TIME_LIMIT = -19
@@ -129,6 +131,18 @@ class Reason(Enum):
         "The estimate of the condition number is too large for this precision.",
     )
     STALLED = Status.ILL_CONDITIONED, "Repeated passes did not agree on the multiplier."
+    ERROR_AT_PRECISION = (
+        Status.ILL_CONDITIONED,
+        "Rounding keeps the bound x_error above xtol in this precision.",
+    )
+    ERROR_UNBOUNDED = (
+        Status.ILL_CONDITIONED,
+        "The multiplier is 0, so xtol can be shown to hold only with least_singular_value.",
+    )
+    INFEASIBLE = (
+        Status.INFEASIBLE,
+        "No x fits to within noise. x is the least-squares solution, and r_norm its residual.",
+    )
     ITERATION_LIMIT = Status.ITERATION_LIMIT, "The iteration limit itmax was reached."
     BOUNDARY_LIMIT = Status.ITERATION_LIMIT, "The limit itmax_on_boundary was reached."
     NEWTON_LIMIT = Status.ITERATION_LIMIT, "The multiplier was not found within bitmax steps."
@@ -176,7 +190,7 @@ def status_after(reason: Reason) -> Status | None:
     return status
 
 
-@frozen
+@frozen(getstate_setstate=False)
 class Info:
     """A snapshot of a solve. The norms come from recurrences; one not yet known is NaN.
 
@@ -208,6 +222,9 @@ class Info:
         An estimate of the Frobenius norm of [A; √λ I].
     a_cond : float
         An estimate of the condition number of [A; √λ I].
+    x_error : float
+        A bound on the distance from x to the exact solution, with rounding allowed for. It is
+        infinite unless λ > 0 or ``least_singular_value`` was given.
     """
 
     converged: bool
@@ -223,6 +240,14 @@ class Info:
     obj: float
     a_norm: float
     a_cond: float
+    x_error: float = inf
+
+    def __getstate__(self) -> dict[str, object]:
+        return asdict(self)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        for field in fields(Info):  # an older pickle lacks the later ones
+            object.__setattr__(self, field.name, state.get(field.name, field.default))
 
 
 class ProtocolError(RuntimeError):

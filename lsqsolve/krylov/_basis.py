@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from attrs import define, field
 
-from lsqsolve.krylov._golub_kahan import Bookmark, Column, GolubKahan
-from lsqsolve.krylov._ring import VectorRing
+from lsqsolve.krylov._column import Column
+from lsqsolve.krylov._golub_kahan import Bookmark, GolubKahan
 
 # α₁, β₂, α₂, β₃, …: iteration k is complete when there are 2k + 1.
 if TYPE_CHECKING:
@@ -17,13 +17,12 @@ else:
 
 @define(eq=False, repr=False, kw_only=True)
 class Basis:
-    """The bidiagonal, the first few vectors v̂, and the process as it stood right after those.
+    """The bidiagonal, and the process as it stood right after the first v̂, which it keeps.
 
     Products need not repeat bit for bit, and two runs of the process that differ in the last bit
     soon differ entirely. So the entries of different runs are never joined.
     """
 
-    stored: VectorRing
     frontier: Bookmark | None = None
     current: Entries = field(factory=lambda: array("d"))
     longest: Entries = field(factory=lambda: array("d"))
@@ -42,10 +41,9 @@ class Basis:
         if k:
             self.current.append(process.beta)
         self.current.append(process.alpha)
-        if k <= self.stored.capacity:
-            if k < self.stored.capacity:
-                self.stored.put(k, process.v, process.v_unit)
-            elif k and self.frontier is None:
+        if self.frontier is None and process.kept is not None:
+            first = process.kept.first
+            if first is not None and k == first.capacity:
                 self.frontier = process.bookmark()
 
     def begin_run(self, k: int) -> None:
@@ -56,11 +54,12 @@ class Basis:
 
     def replay(self, k: int, process: GolubKahan) -> Column:
         """Return column k without a product. The last such column is the process, taken back."""
-        if self.frontier is None or k < self.frontier.k:
-            beta, alpha = self.current[2 * k - 1] if k else 0.0, self.current[2 * k]
-            return Column(
-                vectors=process.vectors, k=k, beta=beta, alpha=alpha, v=self.stored.rows[k]
-            )
-        self.begin_run(k)
-        process.return_to(self.frontier, self.stored.rows)
-        return process
+        if self.frontier is not None and k == self.frontier.k:
+            self.begin_run(k)
+            process.return_to(self.frontier)
+            return process
+        first = process.kept.first if process.kept else None
+        assert first is not None
+        beta, alpha = self.current[2 * k - 1] if k else 0.0, self.current[2 * k]
+        v = first.rows.row(k)
+        return Column(vectors=process.vectors, k=k, beta=beta, alpha=alpha, v=v)

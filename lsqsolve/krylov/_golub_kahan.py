@@ -11,19 +11,29 @@ The caller can only add, so each subtraction is arranged by scaling v beforehand
 
 So v is multiplied by −1/α² before a FORWARD and by −β² before an ADJOINT, and u is only read,
 except when a power of two brings its length back towards 1.
+
+With `unit_vectors`, a power of two is applied before every product, so that the vector which it
+reads has a length near 1: |s| ≈ α for a FORWARD and |s′| ≈ 1 for an ADJOINT. That changes no bit
+of the result, but a product in half precision or by finite differences needs it.
 """
 
 from collections.abc import Sequence
 from typing import Protocol
 
-from attrs import define
+from attrs import define, field
 
 from lsqsolve.krylov._adjoint_test import ITERATIONS_TESTED, AdjointTest
-from lsqsolve.krylov._ring import VectorRing
+from lsqsolve.krylov._column import Column
+from lsqsolve.krylov._orthogonaliser import Orthogonaliser
 from lsqsolve.spaces._base import Scalar, UVector, Vector, Vectors, VVector
 
 # The range of ‖u‖². It is narrow because the caller may work in a lower precision than we do.
 _SHORTEST, _LONGEST = 2.0**-32, 2.0**32
+
+
+def unit_factor(length: float, vectors: Vectors) -> float:
+    """A power of two that brings a length well within a factor of 2 of 1, or 1 if it is there."""
+    return 1.0 if 0.55 < abs(length) < 1.8 else vectors.normaliser(length * 0.5**0.5)
 
 
 class DeferredDots(Protocol):
@@ -34,27 +44,6 @@ class DeferredDots(Protocol):
     def unread_dots(self) -> Sequence[Scalar]: ...
 
     def set_dots(self, dots: Sequence[float]) -> None: ...
-
-
-@define(eq=False, repr=False, kw_only=True)
-class Column:
-    """What iteration k yields: βₖ₊₁, αₖ₊₁ and v̂ₖ₊₁ = v_unit·v. Iteration 0 yields α₁ and v̂₁.
-
-    Whoever uses a column must then multiply v by `next_v_scale`, for the next FORWARD. That is
-    left to the user because it is free in a pass that reads v anyway.
-    """
-
-    vectors: Vectors
-    k: int = -1
-    beta: float = 0.0
-    alpha: float = 0.0
-    v: VVector
-    v_unit: float = 1.0
-    next_v_scale: float = 1.0
-
-    def scale_v(self) -> None:
-        if self.next_v_scale != 1.0:
-            self.v = self.vectors.scale(self.v, self.next_v_scale)
 
 
 @define(eq=False, repr=False, kw_only=True)
@@ -74,7 +63,9 @@ class GolubKahan(Column):
     largest: float = 0.0  # of all α and β: a lower bound on ‖A‖
     rounding: float = 0.0  # eps·largest: the error of a product with a unit vector
     adjoint_test: AdjointTest
-    recent: VectorRing | None = None  # for reorthogonalisation
+    kept: Orthogonaliser | None = None
+    unit_vectors: bool = field(default=False, init=False)
+    u_as_given: bool = field(default=True, init=False)  # False if it was scaled after the FORWARD
 
     # With a tail, the operator is [A; damp·I] and `tail` is the lower part of u.
     tail: VVector | None = None
@@ -84,7 +75,7 @@ class GolubKahan(Column):
         """Start from the right-hand side in u, and ready v for the first ADJOINT."""
         self.k, self.beta, self.alpha, self.u_length = -1, 0.0, 0.0, length
         self.v, self.adjoint_test.trust = self.vectors.scale(self.v, 0.0), 1.0
-        self._scale_u(self.vectors.normaliser(length))
+        self._scale_u(self._to_unit_u() if self.unit_vectors else self.vectors.normaliser(length))
 
     def absorb_forward(self) -> bool:
         """Find β from the new u, and ready v for the ADJOINT. False if u is not finite."""
@@ -96,81 +87,93 @@ class GolubKahan(Column):
             length = vectors.norm(self.u, self.tail)
         s_next = length if s < 0.0 else -length
         beta = self.alpha * (-s_next / s)
+        if not beta <= vectors.huge:
+            return False
+        self.beta, self.u_length, factor = beta, s_next, 1.0
+        if self.unit_vectors:
+            factor = self._scale_u(self._to_unit_u())
+        self.u_as_given = factor == 1.0
 
         if vectors.is_safe(beta * beta):
-            self.v = vectors.scale(self.v, -beta * beta)
-        elif beta <= vectors.huge:
-            self.v = vectors.scale(vectors.scale(self.v, -beta), beta)
+            self.v = vectors.scale(self.v, -beta * beta * factor)
         else:
-            return False
+            self.v = vectors.scale(vectors.scale(self.v, -beta), beta * factor)
         if beta > self.largest:
             self.largest, self.rounding = beta, vectors.eps * beta
-        self.beta, self.u_length = beta, s_next
         return True
 
     def absorb_adjoint(self, iterate: DeferredDots) -> bool:
         """Find α from the new v, which completes a column. False if v is not finite."""
         vectors, k, s = self.vectors, self.k + 1, self.u_length
-        plain = self.tail is None and self.recent is None and not vectors.deferred
-        if plain and k > ITERATIONS_TESTED:
+        plain = self.tail is None and (self.kept is None or not self.kept.is_used)
+        if plain and k > ITERATIONS_TESTED and not vectors.deferred:
             length = vectors.v_norm(self.v)
         else:
             length = self._complete_v(k, iterate)
         v_length = -length if s < 0.0 else length
         alpha = v_length / s if s else length * 0.0
-
-        if vectors.is_safe(alpha * alpha):
-            next_v_scale = -1.0 / (alpha * alpha)
-        elif not alpha <= vectors.huge:
+        if not alpha <= vectors.huge:
             return False
-        elif alpha:  # in two halves, of which this is the first
-            self.v = vectors.scale(self.v, 1.0 / alpha)
-            v_length, next_v_scale = v_length / alpha, -1.0 / alpha
-        else:
-            self.k, self.alpha, self.v_unit, self.next_v_scale = k, 0.0, 0.0, 1.0
-            return True
         if alpha > self.largest:
             self.largest, self.rounding = alpha, vectors.eps * alpha
-        if not _SHORTEST < s * s < _LONGEST:
+
+        if vectors.is_safe(alpha * alpha):
+            v_unit, next_v_scale = 1.0 / v_length, -1.0 / (alpha * alpha)
+        elif alpha:  # in two halves, of which this is the first
+            self.v = vectors.scale(self.v, 1.0 / alpha)
+            v_unit, next_v_scale = 1.0 / (v_length / alpha), -1.0 / alpha
+        else:  # the process has ended
+            v_unit, next_v_scale = 0.0, 1.0
+        if self.unit_vectors and alpha:
+            next_v_scale *= self._scale_u(unit_factor(s / alpha, vectors))
+        elif not _SHORTEST < s * s < _LONGEST and alpha:
             next_v_scale *= self._scale_u(vectors.normaliser(s))
-        self.k, self.alpha = k, alpha
-        self.v_unit, self.next_v_scale = 1.0 / v_length, next_v_scale
-        if self.recent is not None:
-            self.recent.put(k, self.v, self.v_unit)
+        self.k, self.alpha, self.v_unit, self.next_v_scale = k, alpha, v_unit, next_v_scale
+        if self.kept is not None:
+            self.kept.keep(self)
         return True
 
+    def _to_unit_u(self) -> float:
+        visible = self.u_length if self.tail is None else self.vectors.u_norm(self.u)
+        return unit_factor(visible, self.vectors)
+
     def _scale_u(self, factor: float) -> float:
+        if factor == 1.0:
+            return factor
         self.u, self.u_length = self.vectors.scale(self.u, factor), self.u_length * factor
         if self.tail is not None:
             self.tail = self.vectors.scale(self.tail, factor)
         return factor
 
     def _complete_v(self, k: int, iterate: DeferredDots) -> float:
-        """Return ‖v‖, with all that the plain case can skip, still in a single read."""
+        """Return ‖v‖, with all that the plain case can skip, as a rule still in a single read."""
         vectors, s = self.vectors, abs(self.u_length)
         if self.tail is not None:
             self.v = vectors.combine(self.v, self.tail, 1.0, self.damp)
-        testing = self.adjoint_test.active and k > 0
-        overlap = [vectors.dot(self.v, iterate.w, 1.0, 1.0)] if testing else []
-        if self.recent is not None and k > 0:
-            self.v = vectors.orthogonalise(self.v, self.recent.rows[:k])
-        dots = iterate.unread_dots() if k > 0 else ()
-        square, *sums = vectors.read((), (vectors.square(self.v), *overlap, *dots))
-        if dots:
-            iterate.set_dots(sums[len(overlap) :])
-        length = vectors.root(square, None, self.v)
-        if testing and s and length <= vectors.huge:
+
+        def measure(sums: Sequence[Scalar]) -> tuple[float, Sequence[float]]:
+            dots = iterate.unread_dots() if k > 0 else ()
+            square, *values = vectors.read((), (vectors.square(self.v), *sums, *dots))
+            if dots:
+                iterate.set_dots(values[len(sums) :])
+            return vectors.root(square, None, self.v), values[: len(sums)]
+
+        length = None
+        if self.adjoint_test.active and k > 0 and s:
+            length, (overlap,) = measure([vectors.dot(self.v, iterate.w, 1.0, 1.0)])
+            if not length <= vectors.huge:
+                return length
             size = max(self.largest, length / s)
             self.adjoint_test.judge(
                 k,
-                overlap=abs(sums[0]) / s / size,
+                overlap=abs(overlap) / s / size,
                 beta=self.beta / size,
                 alpha=self.alpha / size,
                 eps=vectors.eps,
             )
-        if self.recent is not None and length <= self.rounding * s:
-            return 0.0  # only rounding is left, and that is not orthogonal to the basis
-        return length
+        if self.kept is not None and self.kept.is_used and k > 0 and s:
+            return self.kept.apply(self, k, self.largest * s, measure)
+        return measure(())[0] if length is None else length
 
     def bookmark(self) -> Bookmark:
         return Bookmark(
@@ -185,13 +188,11 @@ class GolubKahan(Column):
             next_v_scale=self.next_v_scale,
         )
 
-    def return_to(self, mark: Bookmark, earlier: Sequence[Vector]) -> None:
-        """Go back to a bookmark, given all the unit vectors v̂ that came before it."""
+    def return_to(self, mark: Bookmark) -> None:
+        """Go back to a bookmark, before which every v̂ has been kept."""
         self.k, self.beta, self.alpha = mark.k, mark.beta, mark.alpha
         self.u, self.u_length = self.vectors.combine(self.u, mark.u, 0.0, 1.0), mark.u_length
         self.v = self.vectors.combine(self.v, mark.v, 0.0, 1.0)
         self.v_unit, self.next_v_scale = mark.v_unit, mark.next_v_scale
-        if self.recent is not None:
-            for k in range(max(0, self.k + 1 - self.recent.capacity), self.k):
-                self.recent.put(k, earlier[k], 1.0)
-            self.recent.put(self.k, self.v, self.v_unit)
+        if self.kept is not None:
+            self.kept.recall(self)

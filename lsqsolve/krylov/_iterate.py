@@ -10,7 +10,7 @@ from math import hypot, inf, nan, sqrt
 
 from attrs import define, field
 
-from lsqsolve.krylov._golub_kahan import Column
+from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._point import Point, other_leg
 from lsqsolve.krylov._rotations import Rotations
 from lsqsolve.spaces._base import Scalar, Vectors, VVector
@@ -59,6 +59,11 @@ class Iterate:
         """Take a column. Return False, with x where it was, if the step would pass `bound`."""
         raise NotImplementedError
 
+    @property
+    def least_grad(self) -> float:
+        """The least `grad` of any point in the Krylov space."""
+        raise NotImplementedError
+
     def clear(self) -> None:
         self.x, self.x_norm = self.vectors.scale(self.x, 0.0), 0.0
 
@@ -98,4 +103,5 @@ class Iterate:
             damp=damp,
             a_norm=self.a_norm,
             a_cond=self.a_cond,
+            grad_bound=self.least_grad / (self.a_norm or 1.0) * self.rhs_norm,
         )

@@ -9,14 +9,15 @@ So the second pass also forms a twin x′, for λ′ = λ + δ. The point x + t(
 The secular equation is solved along that line, with measured lengths.
 """
 
+from collections.abc import Sequence
 from math import hypot, inf, sqrt
 
 from attrs import define
 
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
 from lsqsolve.krylov._point import Point, other_leg
-from lsqsolve.krylov._projection import ACCURATE, Projection
-from lsqsolve.krylov._secular import Rule, solve_secular
+from lsqsolve.krylov._projection import Projection, project
+from lsqsolve.krylov._secular import Rule, Trial, solve_secular
 
 
 def twin_damp(goal: Projection, eps: float) -> float:
@@ -26,14 +27,12 @@ def twin_damp(goal: Projection, eps: float) -> float:
 
 @define(eq=False, repr=False, kw_only=True)
 class Landing:
-    """The point own·x + other·x′. The norms other than x_norm are for a unit b."""
+    """The point own·x + other·x′. Its gradient, for a unit b, has two orthogonal parts."""
 
     own: float
     other: float
-    damp: float
-    x_norm: float
-    r: float
-    krylov_grad: float  # the part of the gradient that more iterations would reduce
+    at: Trial
+    krylov_grad: float  # the part that more iterations would reduce
     excess_grad: float  # the part that they would not
 
     @property
@@ -42,110 +41,109 @@ class Landing:
 
     def apply(self, iterate: LsqrIterate, twin: LsqrIterate, goal: Projection) -> Point:
         """Move the iterate's x here, and describe it."""
-        vectors = iterate.vectors
+        vectors, at = iterate.vectors, self.at
         iterate.x = vectors.combine(iterate.x, twin.x, self.own, self.other)
         if abs(self.other) > 1.0:  # extrapolation magnifies the rounding in the length
-            iterate.x = vectors.scale(iterate.x, self.x_norm / vectors.v_norm(iterate.x))
+            iterate.x = vectors.scale(iterate.x, at.x_norm / vectors.v_norm(iterate.x))
         return Point(
-            r_norm=self.r * iterate.rhs_norm,
-            x_norm=self.x_norm,
+            r_norm=at.r_norm,
+            x_norm=at.x_norm,
             grad_norm=self.grad * iterate.rhs_norm,
-            damp=self.damp,
+            damp=at.damp,
             a_norm=goal.a_norm,
             a_cond=goal.a_cond,
+            grad_bound=self.grad / goal.a_norm * iterate.rhs_norm,
         )
 
 
-@define(eq=False, repr=False)
-class _OnLine:
-    t: float
-    damp: float
-    x_norm: float
-    reach: float
+@define(eq=False, repr=False, kw_only=True)
+class Approach:
+    """A second pass after k iterations, with the bidiagonal of its own run."""
 
+    rule: Rule
+    iterate: LsqrIterate
+    twin: LsqrIterate
+    goal: Projection
+    entries: Sequence[float]
+    k: int
 
-def land(
-    rule: Rule,
-    iterate: LsqrIterate,
-    twin: LsqrIterate,
-    *,
-    goal: Projection,
-    alpha_1: float,
-    blend: bool,
-) -> Landing | None:
-    """Find the better of the point on the line and x scaled into the region. None on overflow."""
-    vectors, x, other = iterate.vectors, iterate.x, twin.x
-    a = 1.0 if vectors.is_safe(goal.x_norm * goal.x_norm) else vectors.normaliser(goal.x_norm)
-    pairs = (x, x), (x, other), (other, other)
-    xx, xo, oo = vectors.read((), [vectors.dot(*pair, a, a) for pair in pairs])
-    if not xx + oo < inf:
-        return None
-    x_norm = sqrt(xx) / a
-    scaled = _scaled(rule, iterate, x_norm, alpha_1)
-    if not (blend and 0.0 < xo < xx):
-        return scaled
-    blended = _blended(rule, iterate, twin, x_norm, xo / xx - 1.0, (oo - xo) / xx - (xo / xx - 1.0))
-    return blended if blended and blended.excess_grad <= scaled.excess_grad else scaled
+    def land(self, *, blend: bool) -> Landing | None:
+        """The better of the point on the line and x scaled into the region. None on overflow."""
+        vectors, x, other, size = (
+            self.iterate.vectors,
+            self.iterate.x,
+            self.twin.x,
+            self.goal.x_norm,
+        )
+        a = 1.0 if vectors.is_safe(size * size) else vectors.normaliser(size)
+        pairs = (x, x), (x, other), (other, other)
+        xx, xo, oo = vectors.read((), [vectors.dot(*pair, a, a) for pair in pairs])
+        if not xx + oo < inf:
+            return None
+        measured = self._measured(sqrt(xx) / a)
+        scaled = self._scaled(measured)
+        if not (blend and 0.0 < xo < xx):
+            return scaled
+        blended = self._blended(measured, xd=xo / xx - 1.0, dd=(oo - xo) / xx - (xo / xx - 1.0))
+        return blended if blended and blended.excess_grad <= scaled.excess_grad else scaled
 
+    def _measured(self, x_norm: float) -> Trial:
+        """Describe x, by ‖r‖² = ‖r̄‖² − λ‖x‖² unless that cancels."""
+        qr, b_norm = self.iterate.qr, self.iterate.rhs_norm
+        r_norm = other_leg(hypot(qr.phi_bar, qr.psi_norm) * b_norm, qr.damp * x_norm)
+        if r_norm < 0.1 * qr.damp * x_norm:
+            r_norm = project(self.entries, self.k, qr.damp, b_norm).r_norm
+        return Trial(damp=qr.damp, x_norm=x_norm, r_norm=r_norm, reach=self.goal.reach)
 
-def _residual(iterate: LsqrIterate, size: float) -> float:
-    qr = iterate.qr
-    return other_leg(hypot(qr.phi_bar, qr.psi_norm), qr.damp * size)
+    def _scaled(self, x: Trial) -> Landing:
+        """cx, with the greatest c ≤ 1 that the rule allows."""
+        qr, b_norm = self.iterate.qr, self.iterate.rhs_norm
+        c = self.rule.bound / x.x_norm if x.x_norm > self.rule.bound else 1.0
 
+        # ⟨r, Ax⟩ = λ‖x‖², since the gradient is orthogonal to x. That also gives ‖Ax‖².
+        r, size = x.r_norm / b_norm, x.x_norm / b_norm
+        penalty = (x.damp * size) ** 2
+        image = max(0.0, 1.0 - r * r - 2.0 * penalty)
+        r = hypot(r, sqrt((1.0 - c) * (2.0 * penalty + (1.0 - c) * image)))
 
-def _scaled(rule: Rule, iterate: LsqrIterate, x_norm: float, alpha_1: float) -> Landing:
-    qr, size = iterate.qr, x_norm / iterate.rhs_norm
-    c = rule.bound / x_norm if x_norm > rule.bound else 1.0
-    damp = rule.damp_at(c * x_norm, qr.damp, 8.0 * iterate.vectors.eps)
+        at = Trial(damp=x.damp, x_norm=c * x.x_norm, r_norm=r * b_norm, reach=x.reach)
+        at.damp = self.rule.damp_at(at, 8.0 * self.iterate.vectors.eps)
+        moved = (at.damp - x.damp) * ((at.damp + x.damp) * c * size)
+        excess = hypot((1.0 - c) * self.entries[0], moved)
+        krylov = c * qr.rho_bar * qr.phi_bar
+        return Landing(own=c, other=0.0, at=at, krylov_grad=krylov, excess_grad=excess)
 
-    # ⟨r, Ax⟩ = λ‖x‖², since the gradient is orthogonal to x.
-    r, penalty = _residual(iterate, size), (qr.damp * size) ** 2
-    image = max(0.0, 1.0 - r * r - 2.0 * penalty)
-    r = sqrt(r * r + (1.0 - c) * (2.0 * penalty + (1.0 - c) * image))
-    excess = hypot((1.0 - c) * alpha_1, (damp - qr.damp) * ((damp + qr.damp) * c * size))
-    return Landing(
-        own=c,
-        other=0.0,
-        damp=damp,
-        x_norm=c * x_norm,
-        r=r,
-        krylov_grad=c * qr.rho_bar * qr.phi_bar,
-        excess_grad=excess,
-    )
+    def _blended(self, x: Trial, *, xd: float, dd: float) -> Landing | None:
+        """xd and dd are ⟨x, d⟩ and ⟨d, d⟩ for d = x′ − x, as fractions of ⟨x, x⟩."""
+        near, far, b_norm = self.iterate.qr, self.twin.qr, self.iterate.rhs_norm
+        spread, dd = other_leg(far.damp, near.damp), max(dd, xd * xd)  # spread² = δ
+        r, size = x.r_norm / b_norm, x.x_norm / b_norm
 
+        # ‖r‖² is quadratic in t. Aᵀr = λx gives its slope, and (AᵀA + λI)d = −δx′ gives ‖Ad‖².
+        penalty = (near.damp * size) ** 2
+        r_slope, ad_square = -2.0 * penalty * xd, -((spread * size) ** 2) * (xd + dd) - penalty * dd
 
-def _blended(
-    rule: Rule, iterate: LsqrIterate, twin: LsqrIterate, x_norm: float, xd: float, dd: float
-) -> Landing | None:
-    """xd and dd are ⟨x, d⟩ and ⟨d, d⟩ for d = x′ − x, as fractions of ⟨x, x⟩."""
-    near, far = iterate.qr, twin.qr
-    spread, dd = other_leg(far.damp, near.damp), max(dd, xd * xd)
+        def t_at(damp: float) -> float:
+            return (damp - near.damp) / spread * ((damp + near.damp) / spread)
 
-    def evaluate(damp: float) -> _OnLine:
-        t = (damp - near.damp) / spread * ((damp + near.damp) / spread)
-        square, slope = 1.0 + t * (2.0 * xd + t * dd), -(xd + t * dd)
-        if not (square > 0.0 and slope > 0.0):  # past the point of the line nearest to 0
-            return _OnLine(t, damp, inf, inf)
-        return _OnLine(t, damp, x_norm * sqrt(square), spread * sqrt(square / slope))
+        def evaluate(damp: float) -> Trial:
+            t = t_at(damp)
+            square, slope = 1.0 + t * (2.0 * xd + t * dd), -(xd + t * dd)
+            if not (square > 0.0 and slope > 0.0):  # past the point of the line nearest to 0
+                return Trial(damp=damp, x_norm=inf, r_norm=inf, reach=inf)
+            return Trial(
+                damp=damp,
+                x_norm=x.x_norm * sqrt(square),
+                r_norm=b_norm * sqrt(max(0.0, r * r + t * (r_slope + t * ad_square))),
+                reach=spread * sqrt(square / slope),
+            )
 
-    _, damp, _ = solve_secular(rule, evaluate, near.damp, accuracy=ACCURATE, steps=12)
-    if damp is None:
-        return None
-    found = evaluate(damp)
-    t, size = found.t, x_norm / iterate.rhs_norm
-
-    # ‖r‖² is quadratic along the line, and (AᵀA + λI)d = −δx′ gives its curvature ‖Ad‖².
-    r_near, r_far = _residual(iterate, size), _residual(twin, size * sqrt(1.0 + 2.0 * xd + dd))
-    curvature = -((spread * size) ** 2) * (xd + dd) - (near.damp * size) ** 2 * dd
-    r_square = (1.0 - t) * r_near * r_near + t * r_far * r_far - t * (1.0 - t) * curvature
-    krylov = (1.0 - t) * near.rho_bar * near.phi_bar + t * far.rho_bar * far.phi_bar
-    excess = abs(t * (1.0 - t)) * spread * (spread * size) * sqrt(dd)
-    return Landing(
-        own=1.0 - t,
-        other=t,
-        damp=damp,
-        x_norm=found.x_norm,
-        r=sqrt(max(0.0, r_square)),
-        krylov_grad=krylov,
-        excess_grad=excess,
-    )
+        _, damp, _ = solve_secular(self.rule, evaluate, near.damp, steps=12)
+        if damp is None:
+            return None
+        t = t_at(damp)
+        krylov = (1.0 - t) * near.rho_bar * near.phi_bar + t * far.rho_bar * far.phi_bar
+        excess = abs(t * (1.0 - t)) * spread * (spread * size) * sqrt(dd)
+        return Landing(
+            own=1.0 - t, other=t, at=evaluate(damp), krylov_grad=krylov, excess_grad=excess
+        )

@@ -14,7 +14,7 @@ from math import hypot, sqrt
 
 from attrs import define
 
-from lsqsolve.krylov._golub_kahan import Column
+from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._iterate import Iterate
 from lsqsolve.spaces._base import Scalar, VVector
 
@@ -34,6 +34,10 @@ class LsmrIterate(Iterate):
     # orders, and then conlim fails to catch a meaningless x. So LSQR's estimate is used, unless
     # these are set to (∞, 0) for an interface that promises the paper's.
     extremes: Sequence[float] | None = None
+
+    @property
+    def least_grad(self) -> float:
+        return self.grad
 
     def begin(self, column: Column, damp: float) -> None:
         super().begin(column, damp)

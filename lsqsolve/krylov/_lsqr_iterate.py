@@ -4,7 +4,7 @@ from math import copysign, hypot, sqrt
 
 from attrs import define
 
-from lsqsolve.krylov._golub_kahan import Column
+from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._iterate import Iterate
 from lsqsolve.krylov._point import Point, other_leg
 from lsqsolve.spaces._base import VVector
@@ -14,8 +14,17 @@ from lsqsolve.spaces._base import VVector
 class LsqrIterate(Iterate):
     """The x with the least ‖r̄‖ in the Krylov space."""
 
+    w_norm: float = 1.0  # as the recurrence for w gives it, before it has been measured
     variance: VVector | None = None  # the diagonal of DDᵀ, times variance_unit²
     variance_unit: float = 1.0
+
+    @property
+    def least_grad(self) -> float:
+        return self.grad / self.w_norm
+
+    def begin(self, column: Column, damp: float) -> None:
+        super().begin(column, damp)
+        self.w_norm = 1.0
 
     def advance(self, column: Column) -> bool:
         qr, vectors = self.qr, self.vectors
@@ -28,7 +37,8 @@ class LsqrIterate(Iterate):
 
         # ‖Ā‖ ≈ ‖R‖ and ‖Ā⁺‖ ≈ ‖D‖, both in the Frobenius norm.
         self.a_norm = hypot(self.a_norm, rho, theta_before)
-        self.d_norm = hypot(self.d_norm, sqrt(ww) / rho)
+        w_norm = sqrt(ww)
+        self.d_norm = hypot(self.d_norm, w_norm / rho)
         self.a_cond = self.a_norm * self.d_norm
 
         # x := x + (φ/ρ)·w, and w := v̂ − (θ/ρ)·w.
@@ -43,7 +53,7 @@ class LsqrIterate(Iterate):
         self.x, self.w, column.v, self.dots = vectors.advance_lsqr(
             self.x, self.w, column.v, step, carry, column.v_unit, column.next_v_scale, self.x_scale
         )
-        self.x_norm = x_norm
+        self.x_norm, self.w_norm = x_norm, hypot(1.0, carry * w_norm)
         self.rbar, self.grad = hypot(qr.phi_bar, qr.psi_norm), abs(qr.rho_bar * qr.phi_bar)
         return True
 
@@ -75,11 +85,13 @@ class LsqrIterate(Iterate):
         # That is a fraction t of the step. The residuals at its ends differ by φ, and their
         # gradients are orthogonal.
         t = distance * w_to_d / self.rhs_norm * qr.rho / qr.phi
+        grad = hypot((1.0 - t) * self.grad, t * qr.rho_bar * qr.phi_bar)
         return Point(
             r_norm=hypot(qr.phi_bar, (1.0 - t) * qr.phi) * self.rhs_norm,
             x_norm=bound,
-            grad_norm=hypot((1.0 - t) * self.grad, t * qr.rho_bar * qr.phi_bar) * self.rhs_norm,
+            grad_norm=grad * self.rhs_norm,
             damp=0.0,
             a_norm=self.a_norm,
             a_cond=self.a_cond,
+            grad_bound=grad / self.a_norm * self.rhs_norm,
         )

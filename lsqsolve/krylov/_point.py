@@ -1,6 +1,6 @@
 """What is known about an x."""
 
-from math import hypot, sqrt
+from math import hypot, inf, sqrt
 
 from attrs import define
 
@@ -15,6 +15,7 @@ class Point:
     damp: float
     a_norm: float = 0.0
     a_cond: float = 0.0
+    grad_bound: float = inf  # the gradient that bounds the error, over a_norm to keep it in range
 
     @property
     def rbar_norm(self) -> float:

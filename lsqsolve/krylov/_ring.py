@@ -1,31 +1,30 @@
 """Room for copies of basis vectors."""
 
-from attrs import define, field
+from attrs import define
 
-from lsqsolve.spaces._base import Vector, Vectors, VVector
-
-# This many are allocated at once and any more when needed, so a huge capacity costs nothing.
-_RESERVED = 32
+from lsqsolve.spaces._base import Vector, Vectors
+from lsqsolve.spaces._block import Block, new_block
 
 
 @define(eq=False, repr=False)
 class VectorRing:
-    """Up to `capacity` unit vectors. Vector number k stands in row k mod capacity."""
+    """Up to `capacity` unit vectors. Vector number k stands in row k mod capacity.
 
-    vectors: Vectors
+    The block grows as it fills, so a huge capacity costs nothing.
+    """
+
     capacity: int
-    rows: list[VVector] = field(factory=list)
-    spare: list[Vector] = field(factory=list, init=False)
+    rows: Block
 
     @classmethod
-    def reserve(cls, vectors: Vectors, capacity: int, n: int) -> "VectorRing":
-        ring = cls(vectors, capacity)
-        ring.spare = [vectors.zeros(n) for _ in range(min(capacity, _RESERVED))]
+    def reserve(cls, vectors: Vectors, *, capacity: int, room: int, n: int) -> "VectorRing":
+        ring = cls(capacity, new_block(vectors))
+        ring.rows.reserve(min(capacity, room), n)
         return ring
 
     def put(self, k: int, v: Vector, v_unit: float) -> None:
         """Keep v_unit·v."""
-        vectors, place = self.vectors, k % self.capacity
-        if place == len(self.rows):
-            self.rows.append(self.spare.pop() if self.spare else vectors.zeros(vectors.size(v)))
-        self.rows[place] = vectors.combine(self.rows[place], v, 0.0, v_unit)
+        rows, place = self.rows, k % self.capacity
+        if place == rows.room:
+            rows.reserve(min(self.capacity, place + max(place // 2, 4)), rows.vectors.size(v))
+        rows.put(place, v, v_unit)

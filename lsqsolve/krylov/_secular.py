@@ -7,18 +7,25 @@ slope of the residual follows from it: d‖r‖²/dλ = 2λ‖x‖²/reach².
 
 from collections.abc import Callable
 from math import inf
-from typing import Protocol, TypeVar
+from typing import TypeVar
+
+from attrs import define
 
 from lsqsolve.krylov._point import Point
 
 Report = Callable[[int, float, float], None]  # the step, damp and ‖x‖
 
 
-class Trial(Protocol):
-    """x(λ) at one λ."""
+_ACCURACY = 1e-10  # in ‖x‖. The landing removes the rest.
+
+
+@define(eq=False, repr=False, kw_only=True)
+class Trial:
+    """x(λ) at one λ, in the caller's units."""
 
     damp: float
     x_norm: float
+    r_norm: float
     reach: float
 
 
@@ -47,16 +54,35 @@ class Rule:
         """The most iterations that such a search may take."""
         return None
 
+    @property
+    def residual_bound(self) -> float:
+        """The ‖r‖ at which that single pass gives way to a search, if it gets so low."""
+        return -inf
+
     def next_damp(self, trial: Trial) -> float:
         """Take a Newton step."""
         raise NotImplementedError
 
-    def damp_at(self, x_norm: float, damp: float, slack: float) -> float:
-        """The damping that belongs to an x of this length, which was computed with `damp`."""
+    def has_settled(self, trial: Trial, next_damp: float) -> bool:
+        """Whether that step is too small to matter."""
+        damp, reach = trial.damp, max(trial.reach, trial.damp)
+        change = abs(next_damp - damp) / reach * ((next_damp + damp) / reach)
+        return change <= _ACCURACY and (next_damp > 0.0 or damp == 0.0)
+
+    def damp_at(self, trial: Trial, slack: float) -> float:
+        """The damping that belongs to this x, whose length has a relative error of `slack`."""
         raise NotImplementedError
 
-    def decrease(self, fit: float, damped: float) -> float:
-        """The gain over x = 0 for a unit b, given fit² = 1 − ‖r̄‖² and damped = damp·‖x‖."""
+    def admits(self, point: Point) -> bool:
+        """False if a solution at this multiplier would not be feasible."""
+        return True
+
+    def error_of_equation(self, point: Point, a_error: float, sigma_bar: float) -> float:
+        """How far x may be off because this equation is met only up to an error in A."""
+        return 0.0
+
+    def gain(self, trial: Trial, fit: float, b_norm: float) -> float:
+        """What fraction_opt is a fraction of. fit² is 1 − ‖r̄‖²/‖b‖²."""
         raise NotImplementedError
 
     def multiplier(self, point: Point) -> float:
@@ -74,12 +100,11 @@ def solve_secular(
     evaluate: Callable[[float], _T],
     damp: float,
     *,
-    accuracy: float,
     steps: int,
     smallest: float = 0.0,
     report: Report | None = None,
 ) -> tuple[_T, float | None, int]:
-    """Take up to `steps` steps from `damp`, until the next would move ‖x‖ by less than `accuracy`.
+    """Take up to `steps` steps from `damp`, until it has settled.
 
     Return the last trial; the damping that the next step leads to, or None if the steps ran out;
     and the steps taken. Where x is too large to measure, the damping rises to `smallest` or more.
@@ -91,10 +116,8 @@ def solve_secular(
         if not (trial.x_norm < inf and 0.0 < trial.reach < inf):
             damp = max(1e4 * damp, smallest)
             continue
-        reach = max(trial.reach, damp)
         new = rule.next_damp(trial)
-        change = abs(new - damp) / reach * ((new + damp) / reach)
-        if change <= accuracy and (new > 0.0 or damp == 0.0):
+        if rule.has_settled(trial, new):
             return trial, new, step
         damp = new
     return trial, None, steps

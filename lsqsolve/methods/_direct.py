@@ -3,11 +3,12 @@
 from math import inf
 from typing import ClassVar
 
-from attrs import define
+from attrs import define, evolve
 
-from lsqsolve.krylov._golub_kahan import Column
+from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._point import Point
 from lsqsolve.methods._method import Ending
+from lsqsolve.methods._precision import only_rounding_is_left
 from lsqsolve.methods._stage import Stage, Subproblem
 from lsqsolve.protocol import Reason
 
@@ -27,20 +28,37 @@ class Direct(Stage):
             column.scale_v()
             overflows = iterate.bound < problem.rule.bound or not iterate.d_norm < inf
             return Reason.NOT_FINITE if overflows else MET_BOUND
-        if iterate.grad > problem.test.grad_tolerance and iterate.grad > process.rounding:
+        if iterate.rbar <= problem.residual_bound:
+            return MET_BOUND
+        test = problem.test
+        if (
+            iterate.grad > test.grad_tolerance
+            and iterate.grad > process.rounding
+            and column.k > test.itmin
+        ):
             return None
         return self.verdict(column.k, problem)
 
     def verdict(self, k: int, problem: Subproblem) -> Reason | None:
-        grad = problem.iterate.qr.grad
-        if not problem.test.passes(grad, k, problem.process):
-            return None
-        return Reason.GRADIENT if k or grad else Reason.ZERO_SOLUTION
+        if k == 0:
+            return problem.verdict_at_zero()
+        iterate, test = problem.iterate, problem.test
+        if test.passes(iterate.grad, k, self.point(k, problem)):
+            return Reason.GRADIENT
+        overrun = test.itmin < inf and only_rounding_is_left(iterate, problem.process)
+        return Reason.GRADIENT_AT_PRECISION if overrun else None
 
     def point(self, k: int, problem: Subproblem, *, measured: bool = False) -> Point:
-        if k < 0:
+        if k <= 0:
             return problem.at_zero()
         return problem.iterate.point(problem.iterate.qr.damp, measured=measured)
+
+    def leave(self, k: int, problem: Subproblem) -> Point:
+        """After MET_BOUND, bring x to a feasible point and describe it."""
+        if problem.iterate.rbar > problem.residual_bound:
+            return problem.iterate.stop_at_bound()
+        problem.iterate.tracking = False
+        return evolve(self.point(k, problem), grad_bound=inf)
 
     def conclude(self, reason: Reason, k: int, problem: Subproblem) -> Ending:
         return Ending(reason, self.point(k, problem, measured=True))

@@ -4,7 +4,7 @@ from math import hypot, isfinite
 
 from attrs import define
 
-from lsqsolve.krylov._golub_kahan import GolubKahan
+from lsqsolve.krylov._golub_kahan import GolubKahan, unit_factor
 from lsqsolve.krylov._iterate import Iterate
 from lsqsolve.spaces._base import UVector
 
@@ -22,15 +22,21 @@ class Guess:
     b_norm: float
     damp: float
     kept: bool = False  # however poor it is
+    scale: float = 1.0  # of u and v as they were offered
 
     def offer(self, process: GolubKahan, iterate: Iterate) -> None:
         """Set u and v so that a FORWARD yields the residual."""
-        process.u = process.vectors.combine(process.u, self.b, 0.0, 1.0)
-        process.v = process.vectors.combine(process.v, iterate.x, 0.0, -1.0)
+        vectors = process.vectors
+        scale = unit_factor(iterate.x_norm, vectors) if process.unit_vectors else 1.0
+        self.scale = scale if scale * self.b_norm < vectors.huge / 4.0 else 1.0
+        process.u = vectors.combine(process.u, self.b, 0.0, self.scale)
+        process.v = vectors.combine(process.v, iterate.x, 0.0, -self.scale)
 
     def absorb(self, process: GolubKahan, iterate: Iterate) -> bool:
         """Keep the guess or drop it, and set `rhs_norm`. False if the residual is not finite."""
         vectors = process.vectors
+        if self.scale != 1.0:
+            process.u = vectors.scale(process.u, 1.0 / self.scale)
         residual = hypot(vectors.u_norm(process.u), self.damp * iterate.x_norm)
         if not isfinite(residual):
             return False

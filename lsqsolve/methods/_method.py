@@ -5,11 +5,13 @@ from typing import Any
 
 from attrs import define, field
 
-from lsqsolve.krylov._golub_kahan import Column, GolubKahan
+from lsqsolve.krylov._column import Column
+from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._iterate import Iterate
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._secular import Report
-from lsqsolve.protocol import Reason
+from lsqsolve.methods._error_bound import ErrorBound
+from lsqsolve.protocol import Reason, Status, status_after
 
 NewtonLog = Callable[[int], Report | None]  # where the Newton steps of iteration k are printed
 
@@ -36,9 +38,10 @@ class Method:
     iter: int = 0
     iter_pass2: int = 0
     limit: int = field(default=0, init=False)  # on k
+    error_bound: ErrorBound = field(init=False)
     in_second_pass: bool = field(default=False, init=False)  # which no halt or limit cuts short
 
-    def adopt(self, options: Any, itmax: int, newton_log: NewtonLog | None) -> None:
+    def adopt(self, options: Any, shape: tuple[int, int], newton_log: NewtonLog | None) -> None:
         """Take these limits and tolerances from now on."""
         raise NotImplementedError
 
@@ -79,6 +82,11 @@ class Method:
     def targets(self, point: Point) -> tuple[float, float]:
         """The grad_norm, and the rbar_norm, at either of which such a point has converged."""
         raise NotImplementedError
+
+    def held_to_xtol(self, ending: Ending) -> Ending:
+        if self.error_bound.xtol is not None and status_after(ending.reason) is Status.CONVERGED:
+            ending.reason = self.error_bound.shortfall(ending.point) or ending.reason
+        return ending
 
     def limit_reason(self) -> Reason:
         return Reason.ITERATION_LIMIT

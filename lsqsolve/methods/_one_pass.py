@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING
 
 from attrs import define, field
 
-from lsqsolve.krylov._golub_kahan import Column
+from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._point import Point
+from lsqsolve.methods._backward_error_test import BackwardErrorTest
+from lsqsolve.methods._error_bound import ErrorBound
 from lsqsolve.methods._method import Ending, Method, NewtonLog
-from lsqsolve.methods._stopping import BackwardErrorTest
 from lsqsolve.protocol import ProtocolError, Reason
 
 if TYPE_CHECKING:
@@ -18,16 +19,28 @@ if TYPE_CHECKING:
 class OnePass(Method):
     """Minimises ‖Ax − b‖² + damp²‖x‖²."""
 
+    guess_norm: float = 0.0  # of x0, whose rounding stays in x
+
     _damp: float = field(init=False)
     _test: BackwardErrorTest = field(init=False)
 
-    def adopt(self, options: "DampedOptions", itmax: int, newton_log: NewtonLog | None) -> None:
-        self._damp, self.limit = options.damp, itmax
-        self._test = BackwardErrorTest(options, self.b_norm, self.process.vectors.eps)
+    def adopt(
+        self, options: "DampedOptions", shape: tuple[int, int], newton_log: NewtonLog | None
+    ) -> None:
+        self._damp, self.limit = options.damp, options.limit(shape)
+        self.error_bound = ErrorBound(
+            process=self.process,
+            longest_sum=max(shape),
+            least_singular_value=options.least_singular_value,
+            xtol=options.xtol,
+            guess_norm=self.guess_norm,
+        )
+        self._test = BackwardErrorTest(options, self.process, self.error_bound, self.b_norm)
 
     def take(self, column: Column) -> Reason | None:
         k = self.k = column.k
         if k == 0:
+            self.guess_norm = self.error_bound.guess_norm = self.iterate.x_norm
             self.iterate.begin(column, 0.0 if self.process.damp else self._damp)
             column.scale_v()
         elif not self.iterate.advance(column):
@@ -36,7 +49,7 @@ class OnePass(Method):
         return self._test.verdict(self.iterate, k)
 
     def conclude(self, reason: Reason, halt: Reason | None) -> Ending:
-        return Ending(reason, self.iterate.point(self._damp, measured=True))
+        return self.held_to_xtol(Ending(reason, self.iterate.point(self._damp, measured=True)))
 
     def check_resumable(self, delivered: Point) -> None:
         if not self.x_is_as_delivered(delivered):

@@ -4,12 +4,13 @@ It is damped LSQR at that λ. It does not replay the first pass's α and β, whi
 vectors that they were measured on, and so it tolerates products that do not repeat.
 """
 
+from math import hypot
 from typing import ClassVar
 
 from attrs import define
 
-from lsqsolve.krylov._golub_kahan import Column
-from lsqsolve.krylov._landing import Landing, land, twin_damp
+from lsqsolve.krylov._column import Column
+from lsqsolve.krylov._landing import Approach, Landing, twin_damp
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._projection import Projection
 from lsqsolve.methods._method import Ending
@@ -45,29 +46,43 @@ class Rebuild(Stage):
         self, reason: Reason, k: int, problem: Subproblem, *, may_go_on: bool
     ) -> Ending | None:
         """Land, or return None for more columns. STALLED means that λ was too rough."""
-        if reason is Reason.NOT_FINITE and k <= 0:
-            return Ending(reason, problem.at_zero())
+        if k <= 0:  # the first product failed, or came back as zero
+            return Ending(
+                reason if reason is Reason.NOT_FINITE else Reason.STALLED, problem.at_zero()
+            )
         if reason is not Reason.GRADIENT:
-            landing = self._land(problem, blend=reason is not Reason.NOT_FINITE)
+            landing = self._land(k, problem, blend=reason is not Reason.NOT_FINITE)
             return self._deliver(reason, landing, problem)
 
         # A claim of convergence must hold for this pass's own x.
-        grad, threshold = problem.iterate.qr.grad, problem.test.threshold(problem.process)
+        grad = problem.iterate.qr.grad
         if may_go_on and grad > self.gate:
             return None
-        landing = self._land(problem, blend=True)
-        if landing is None or landing.grad <= threshold:
+        landing = self._land(k, problem, blend=True)
+        if landing is None:
             return self._deliver(reason, landing, problem)
-        if may_go_on and grad and landing.excess_grad <= 0.5 * threshold:
+        point = self.point(k, problem)
+        threshold = problem.test.threshold(point)
+        excess = landing.excess_grad
+        if excess <= 4.0 * problem.test.rounding_in_gradient(point):
+            excess = 0.0  # no further pass could remove it
+        if hypot(landing.krylov_grad, excess) <= threshold:
+            return self._deliver(reason, landing, problem)
+        if may_go_on and grad and excess <= 0.5 * threshold:
             self.gate = 0.5 * grad
             return None
         return self._deliver(Reason.STALLED, landing, problem)
 
-    def _land(self, problem: Subproblem, *, blend: bool) -> Landing | None:
-        rule, alpha_1 = problem.rule, problem.test.alpha_1
-        return land(
-            rule, problem.iterate, problem.twin, goal=self.goal, alpha_1=alpha_1, blend=blend
+    def _land(self, k: int, problem: Subproblem, *, blend: bool) -> Landing | None:
+        approach = Approach(
+            rule=problem.rule,
+            iterate=problem.iterate,
+            twin=problem.twin,
+            goal=self.goal,
+            entries=problem.basis.current,
+            k=k,
         )
+        return approach.land(blend=blend)
 
     def _deliver(self, reason: Reason, landing: Landing | None, problem: Subproblem) -> Ending:
         iterate = problem.iterate

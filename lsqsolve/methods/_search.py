@@ -1,20 +1,24 @@
 """The stage that looks for λ. x stands still, since it cannot be updated when λ changes.
 
 Solving the secular equation at every k would cost O(k²) in all. Between solves λ is frozen, and
-the rotations of damped LSQR give the gradient at the frozen λ in O(1).
+the rotations of damped LSQR give the gradient at the frozen λ in O(1). That is only an estimate,
+so it never decides: it calls for a solve. So does a growth of k by a quarter, and near the end a
+growth by 4 %, which bounds the iterations that a stale λ can waste.
 """
 
-from math import nan
+from math import inf, nan
 from typing import ClassVar
 
 from attrs import define, field
 
-from lsqsolve.krylov._golub_kahan import Column
+from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._point import Point
-from lsqsolve.krylov._projection import ACCURATE, ROUGH, Projection
+from lsqsolve.krylov._projection import Projection
 from lsqsolve.krylov._rotations import Rotations
 from lsqsolve.methods._stage import Stage, Subproblem
 from lsqsolve.protocol import Reason
+
+_NEAR = 1e4  # the end is near when the gradient is within this factor of its threshold
 
 
 @define(eq=False, repr=False)
@@ -23,7 +27,9 @@ class Search(Stage):
 
     held: Point  # describes x as it stands
     frozen: Rotations = field(factory=lambda: Rotations(0.0, nan))
+    threshold: float = inf  # on the gradient, as it was at the last solve
     next_solve: int = 1
+    next_solve_if_near: int = 1
 
     def begin(self, column: Column, problem: Subproblem) -> None:
         problem.iterate.begin(column, 0.0)  # the test of the adjoint needs its w
@@ -37,27 +43,37 @@ class Search(Stage):
         return self.verdict(column.k, problem)
 
     def verdict(self, k: int, problem: Subproblem) -> Reason | None:
-        test, process = problem.test, problem.process
-        grad = abs(self.frozen.rho_bar * self.frozen.phi_bar)
-        if grad > test.grad_tolerance and grad > process.rounding:
-            if k < self.next_solve:
-                return None
-            grad = self._solve(k, problem, ROUGH).qr.grad
-        if not test.passes(grad, k, process):
-            return None
         if k == 0:
-            return Reason.GRADIENT if grad else Reason.ZERO_SOLUTION
-        found = self._solve(k, problem, ACCURATE)
-        if not test.passes(found.qr.grad, k, process):
+            return problem.verdict_at_zero()
+        grad = abs(self.frozen.rho_bar * self.frozen.phi_bar)
+        if k >= problem.test.itmin or not grad:
+            near = grad <= _NEAR * self.threshold and k >= self.next_solve_if_near
+            if near or grad <= self.threshold:
+                return self.solve(k, problem)
+        return self.solve(k, problem) if k >= self.next_solve else None
+
+    def solve(self, k: int, problem: Subproblem) -> Reason | None:
+        """Solve the secular equation at a column that is known, and give the verdict on it."""
+        report = problem.newton_log and problem.newton_log(k)
+        found = problem.projector.solve(problem.basis.entries(k), k, self.frozen.damp, report)
+        problem.newton_steps.append(found.steps)
+        point, grad = found.point(problem.b_norm, problem.iterate.bound), found.qr.grad
+        self.frozen, self.threshold = (
+            found.qr,
+            problem.test.threshold(point) * 0.1**problem.test.retries,
+        )
+        self.next_solve = k + max(k // 4, 4) if found.solved else k + 1
+        self.next_solve_if_near = k + max(k // 25, 1)
+        if grad and (k < problem.test.itmin or grad > self.threshold):
             return None
         if found.solved:
             return Reason.GRADIENT
-        return None if found.qr.grad else Reason.NEWTON_LIMIT  # with no next column to go on at
+        return None if grad else Reason.NEWTON_LIMIT  # with no next column to go on at
 
     def move_to(self, k: int, problem: Subproblem) -> None:
         """Take up the search at a column that is known."""
         if k:
-            self._solve(k, problem, ROUGH)
+            self.solve(k, problem)
         else:
             self.frozen, self.next_solve = Rotations(0.0, problem.test.alpha_1), 1
 
@@ -74,19 +90,10 @@ class Search(Stage):
         return k, reason
 
     def projection(self, k: int, problem: Subproblem) -> Projection:
-        """The solution in the space of dimension k. Unlike `_solve`, this changes nothing."""
+        """The solution in the space of dimension k. Unlike `solve`, this changes nothing."""
         return problem.projector.solve(problem.basis.entries(k), k, self.frozen.damp)
 
     def point(self, k: int, problem: Subproblem) -> Point:
         if k <= 0:
             return self.held
         return self.projection(k, problem).point(problem.b_norm, problem.iterate.bound)
-
-    def _solve(self, k: int, problem: Subproblem, accuracy: float) -> Projection:
-        report = problem.newton_log and problem.newton_log(k)
-        entries = problem.basis.entries(k)
-        found = problem.projector.solve(entries, k, self.frozen.damp, accuracy, report)
-        self.frozen = found.qr
-        self.next_solve = k + max(k // 4, 4) if found.solved else k + 1
-        problem.newton_steps.append(found.steps)
-        return found

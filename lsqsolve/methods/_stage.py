@@ -1,17 +1,19 @@
 """What the stages of a two-pass solve have in common."""
 
+from math import inf
 from typing import ClassVar
 
 from attrs import define
 
 from lsqsolve.krylov._basis import Basis
-from lsqsolve.krylov._golub_kahan import Column, GolubKahan
+from lsqsolve.krylov._column import Column
+from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._projection import Projector
 from lsqsolve.krylov._secular import Rule
+from lsqsolve.methods._gradient_test import GradientTest
 from lsqsolve.methods._method import NewtonLog
-from lsqsolve.methods._stopping import GradientTest
 from lsqsolve.protocol import Reason
 
 
@@ -20,6 +22,7 @@ class Subproblem:
     """The problem, and the parts with which every stage works on it."""
 
     rule: Rule
+    residual_bound: float  # the rule's, for a unit b
     b_norm: float
     projector: Projector
     test: GradientTest
@@ -35,8 +38,17 @@ class Subproblem:
             r_norm=self.b_norm,
             x_norm=0.0,
             grad_norm=self.test.alpha_1 * self.b_norm,
-            damp=self.rule.damp_at(0.0, 0.0, 0.0),
+            damp=self.rule.direct_damp or 0.0,
+            grad_bound=0.0 if self._zero_is_exact() else inf,
         )
+
+    def _zero_is_exact(self) -> bool:
+        return self.test.alpha_1 == 0.0 or self.b_norm <= self.rule.residual_bound
+
+    def verdict_at_zero(self) -> Reason | None:
+        if self._zero_is_exact():
+            return Reason.ZERO_SOLUTION
+        return Reason.GRADIENT if self.test.passes(self.test.alpha_1, 0, self.at_zero()) else None
 
 
 class Stage:

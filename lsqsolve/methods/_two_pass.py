@@ -1,4 +1,4 @@
-"""LSTR and LSRT: finding the multiplier in one pass, and x in another.
+"""LSTR, LSRT and LSDP: finding the multiplier in one pass, and x in another.
 
 Every change of stage is in this file:
 
@@ -16,17 +16,18 @@ from typing import TYPE_CHECKING
 from attrs import define, field
 
 from lsqsolve.krylov._basis import Basis
-from lsqsolve.krylov._golub_kahan import Column
+from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._projection import Projector
 from lsqsolve.methods._direct import MET_BOUND, Direct
+from lsqsolve.methods._error_bound import ErrorBound
+from lsqsolve.methods._gradient_test import GradientTest
 from lsqsolve.methods._method import Ending, Method, NewtonLog
 from lsqsolve.methods._rebuild import Rebuild
 from lsqsolve.methods._search import Search
 from lsqsolve.methods._stage import Stage, Subproblem
-from lsqsolve.methods._stopping import GradientTest
-from lsqsolve.protocol import Reason
+from lsqsolve.protocol import Reason, Status, status_after
 
 if TYPE_CHECKING:
     from lsqsolve.solvers._options import TwoPassOptions
@@ -52,13 +53,23 @@ class TwoPass(Method):
     _itmax: int = field(init=False)
     _fraction_opt: float = field(init=False)
 
-    def adopt(self, options: "TwoPassOptions", itmax: int, newton_log: NewtonLog | None) -> None:
-        rule, vectors = options.rule(), self.process.vectors
-        self._itmax, self._fraction_opt = itmax, options.fraction_opt
+    def adopt(
+        self, options: "TwoPassOptions", shape: tuple[int, int], newton_log: NewtonLog | None
+    ) -> None:
+        rule, self._itmax = options.rule(), options.limit(shape)
+        self._fraction_opt = options.fraction_opt if options.xtol is None else 1.0
         self.iterate.set_bound(rule.bound)
-        self.test.adopt(options, self.b_norm, vectors.eps)
+        self.error_bound = ErrorBound(
+            process=self.process,
+            longest_sum=max(shape),
+            least_singular_value=options.least_singular_value,
+            xtol=options.xtol,
+            rule=rule,
+        )
+        self.test.adopt(options, self.error_bound, self.b_norm)
         self._problem = Subproblem(
             rule=rule,
+            residual_bound=rule.residual_bound / (self.b_norm or 1.0),
             b_norm=self.b_norm,
             projector=Projector(rule, self.b_norm, options.bitmax or _NEWTON_STEPS),
             test=self.test,
@@ -105,7 +116,9 @@ class TwoPass(Method):
             self.iter_pass2 += stage.FORMS_X
         elif reason is not Reason.NOT_FINITE:
             self.iter = k
-        return self._meet_bound() if reason is MET_BOUND and isinstance(stage, Direct) else reason
+        return (
+            self._meet_bound(stage) if reason is MET_BOUND and isinstance(stage, Direct) else reason
+        )
 
     def replay(self) -> Column:
         column = self.basis.replay(self.k + 1, self.process)
@@ -113,13 +126,12 @@ class TwoPass(Method):
             self.iterate.set_dots(column.vectors.read((), self.iterate.unread_dots()))
         return column
 
-    def _meet_bound(self) -> Reason | None:
-        search, self.met_bound_at = Search(self.iterate.stop_at_bound()), self.k
+    def _meet_bound(self, direct: Direct) -> Reason | None:
+        search, self.met_bound_at = Search(direct.leave(self.k, self._problem)), self.k
         self._enter(search)
-        if self._stays_at_bound():
-            return Reason.STEIHAUG_TOINT
-        search.move_to(self.k, self._problem)
-        return search.verdict(self.k, self._problem)
+        return (
+            Reason.STEIHAUG_TOINT if self._stays_at_bound() else search.solve(self.k, self._problem)
+        )
 
     def _stays_at_bound(self) -> bool:
         return self._problem.rule.stops_at_bound and self.extend
@@ -146,7 +158,8 @@ class TwoPass(Method):
         goal = search.projection(self.k, problem)
         if not min(goal.x_norm, problem.rule.bound) <= self.iterate.bound:
             return Ending(Reason.NOT_FINITE, search.held)
-        passes = goal.solved and self.test.passes(goal.qr.grad, self.k, self.process)
+        point = goal.point(self.b_norm, self.iterate.bound)
+        passes = goal.solved and self.test.passes(goal.qr.grad, self.k, point)
         if passes and reason is not Reason.STOPPED:
             reason = Reason.GRADIENT
         if reason is Reason.GRADIENT and self._fraction_opt < 1.0:
@@ -156,7 +169,7 @@ class TwoPass(Method):
             if shorter is not goal:
                 goal, reason = shorter, Reason.FRACTION_OF_OPTIMUM
         self.twin.clear()
-        self._rewind(Rebuild(goal=goal, reason=reason, gate=self.test.threshold(self.process)))
+        self._rewind(Rebuild(goal=goal, reason=reason, gate=self.test.threshold(point)))
         return None
 
     def _conclude_rebuild(
@@ -175,17 +188,24 @@ class TwoPass(Method):
         return self.go_on(halt)
 
     def _labelled(self, ending: Ending) -> Ending:
+        point = ending.point
+        if status_after(ending.reason) is not Status.CONVERGED:
+            return ending
+        if not self._problem.rule.admits(point):
+            rounding = self.process.vectors.eps * (self.b_norm + point.a_norm * point.x_norm)
+            if point.r_norm > 4.0 * rounding:
+                return Ending(Reason.INFEASIBLE, point)
+            ending.reason = Reason.GRADIENT_AT_PRECISION
         if ending.reason is Reason.GRADIENT:
-            x_norm = ending.point.x_norm / self.b_norm
-            ending.reason = self.test.kind_of_convergence(x_norm, self.process)
-        return ending
+            ending.reason = self.test.kind_of_convergence(point)
+        return self.held_to_xtol(ending)
 
     def _rewind(self, stage: Stage) -> None:
         """Go through the process again from x = 0: from stored vectors, if there are any."""
         self.k, self.iterate.tracking = -1, False
         self.iterate.clear()
         self._enter(stage)
-        if not self.basis.stored.rows:
+        if self.process.kept is None or self.process.kept.first is None:
             self.basis.begin_run(0)
             self.process.k = -1
 
@@ -197,6 +217,7 @@ class TwoPass(Method):
             isinstance(self.stage, Direct)
             and rule.direct_damp == self.iterate.qr.damp
             and delivered.x_norm <= rule.bound
+            and delivered.r_norm > rule.residual_bound
             and self.x_is_as_delivered(delivered)
         )
         super().reopen(delivered)
@@ -246,4 +267,4 @@ class TwoPass(Method):
         return self._problem.rule.objective(point)
 
     def targets(self, point: Point) -> tuple[float, float]:
-        return self.test.threshold(self.process) * self.b_norm, 0.0
+        return self.test.threshold(point) * self.b_norm, 0.0

@@ -8,7 +8,7 @@ import inspect
 import re
 import textwrap
 from collections.abc import Callable
-from typing import Any, TextIO, TypedDict, TypeVar
+from typing import Any, Literal, TextIO, TypedDict, TypeVar
 
 import attrs
 import numpy as np
@@ -22,6 +22,9 @@ Whole = int | np.integer[Any]
 
 
 class ControlKeywords(TypedDict, total=False):
+    xtol: Real | None
+    least_singular_value: Real
+    unit_vectors: bool | None
     itmax: Whole | None
     itmin: Whole
     time_limit: Real | None
@@ -36,6 +39,7 @@ class ControlKeywords(TypedDict, total=False):
 
 
 class _Keywords(ControlKeywords, total=False):
+    reorthogonalise: Whole | Literal["auto"]
     local_size: Whole
     check_products: bool
     dtype: Any
@@ -58,15 +62,19 @@ class LsqrKeywords(LsmrKeywords, total=False):
     wantse: bool
 
 
-class LsrtKeywords(_Keywords, total=False):
+class TwoPassKeywords(_Keywords, total=False):
     stop_relative: Real | None
-    stop_absolute: Real
+    stop_absolute: Real | None
     fraction_opt: Real
     bitmax: Whole | None
     extra_vectors: Whole | None
 
 
-class LstrKeywords(LsrtKeywords, total=False):
+LsrtKeywords = TwoPassKeywords
+LsdpKeywords = TwoPassKeywords
+
+
+class LstrKeywords(TwoPassKeywords, total=False):
     steihaug_toint: bool
     itmax_on_boundary: Whole | None
 

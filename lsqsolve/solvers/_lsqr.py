@@ -3,6 +3,7 @@
 from math import sqrt
 from typing import Any, ClassVar, Unpack
 
+from lsqsolve._warn import warn
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
 from lsqsolve.methods._one_pass import OnePass
 from lsqsolve.protocol import Reason
@@ -81,9 +82,19 @@ class LSQR(Solver):
     def se(self) -> Vector | None:
         """With ``wantse=True``, estimates of the standard errors of x.
 
-        They can be far too low unless the columns are scaled and ``local_size`` is n.
+        They count only the directions that the solve has visited, and so can be far too low,
+        unless ``itmin`` and ``reorthogonalise`` are both n.
         """
-        (m, n), point = self._stepper.shape, self._stepper.point()
+        stepper = self._stepper
+        (m, n), point = stepper.shape, stepper.point()
+        cut_short = stepper.is_done and stepper.iter < min(n, stepper.options.itmin) == n
+        if cut_short and getattr(stepper.options, "wantse", False):
+            warn(
+                f"the standard errors are too low: the solve visited only {stepper.iter} of the "
+                f"{n} directions, as happens when A has repeated or zero singular values. Take "
+                "them from the diagonal of (AᵀA)⁻¹ by a dense method instead",
+                RuntimeWarning,
+            )
         return deviations(self, point.rbar_norm / sqrt(m if point.damp else max(m - n, 1)))
 
 

@@ -1,12 +1,13 @@
 """The solvers' options: each with its default, its check, its meaning and its role."""
 
-from typing import Any
+from typing import Any, Literal
 
 from attrs import NOTHING, frozen
 
 from lsqsolve._arguments import count, flag, positive, real_number, whole_number
 from lsqsolve.krylov._secular import Rule
 from lsqsolve.methods.rules._ball import Ball
+from lsqsolve.methods.rules._discrepancy import Discrepancy
 from lsqsolve.methods.rules._penalty import Penalty
 from lsqsolve.protocol import ConvergenceTest
 from lsqsolve.solvers._declaring import option, optional
@@ -28,6 +29,16 @@ def _ctest(value: Any, name: str) -> ConvergenceTest:
     return ConvergenceTest(value)
 
 
+def _count_or_auto(value: Any, name: str) -> int | str:
+    if isinstance(value, str) and value == "auto":
+        return value
+    if isinstance(value, str | bool):
+        raise (ValueError if isinstance(value, str) else TypeError)(
+            f'{name} must be a number of vectors or "auto", not {value!r}'
+        )
+    return whole_number(value, name)
+
+
 def _text(value: Any, name: str) -> str:
     if not isinstance(value, str):
         raise TypeError(f"{name} must be a string, not {value!r}")
@@ -36,6 +47,15 @@ def _text(value: Any, name: str) -> str:
 
 @frozen(eq=False, repr=False, kw_only=True)
 class Options:
+    xtol: float | None = option(
+        None, optional(positive), "Converge only once ``info.x_error`` is at most this times ‖x‖."
+    )
+    least_singular_value: float = option(
+        0.0,
+        real_number,
+        "A lower bound on the least nonzero singular value of A. Without damping, ``x_error`` "
+        "and ``xtol`` need it.",
+    )
     itmax: int | None = option(
         None,
         optional(whole_number),
@@ -51,8 +71,21 @@ class Options:
         optional(real_number),
         "The most seconds of wall time from the first step, your products included.",
     )
+    reorthogonalise: int | Literal["auto"] = option(
+        0,
+        _count_or_auto,
+        "Keep each new v orthogonal to this many of the first ones, which can save most of the "
+        'products. "auto" uses up to 256 MiB, and only where that pays.',
+        "storage",
+    )
     local_size: int = option(
         0, whole_number, "Keep each new v orthogonal to this many just before it.", "storage"
+    )
+    unit_vectors: bool | None = option(
+        None,
+        optional(flag),
+        "Whether the vector that a product reads has a length within a factor of 2 of 1. None "
+        "means yes, except for NumPy step objects, stored NumPy and SciPy matrices, and ``sweep``.",
     )
     ctest: ConvergenceTest = option(
         ConvergenceTest.SOLVER,
@@ -83,6 +116,9 @@ class Options:
         None, optional(whole_number), "The last iteration to print.", "output"
     )
 
+    def limit(self, shape: tuple[int, int]) -> int:
+        return max(100, 20 * min(shape)) if self.itmax is None else self.itmax
+
 
 @frozen(eq=False, repr=False, kw_only=True)
 class DampedOptions(Options):
@@ -90,7 +126,8 @@ class DampedOptions(Options):
     atol: float | None = option(
         None,
         optional(real_number),
-        "The relative error in A that may be tolerated. None means √eps, and 0 means eps.",
+        "The relative error in A that may be tolerated. None means 1.5e-8 in double precision "
+        "and 1e-6 in single, and 0 means as little as rounding allows.",
     )
     btol: float | None = option(
         None, optional(real_number), "The relative error in b that may be tolerated, like atol."
@@ -98,6 +135,13 @@ class DampedOptions(Options):
     conlim: float = option(
         6.7e6, real_number, "Stop when ``info.a_cond`` reaches this. 0 means 1/eps."
     )
+
+    def __attrs_post_init__(self) -> None:
+        if self.xtol is not None and not (self.damp or self.least_singular_value):
+            raise ValueError(
+                "xtol needs a bound on the error in x, and there is none without damping: "
+                "give damp, or least_singular_value"
+            )
 
 
 @frozen(eq=False, repr=False, kw_only=True)
@@ -108,9 +152,14 @@ class LsqrOptions(DampedOptions):
 @frozen(eq=False, repr=False, kw_only=True)
 class TwoPassOptions(Options):
     stop_relative: float | None = option(
-        None, optional(real_number), "The tolerance on the gradient, relative to ‖Aᵀb‖."
+        None,
+        optional(real_number),
+        "The tolerance on the gradient, relative to ‖Aᵀb‖. If neither this nor stop_absolute is "
+        "given, stricter tests also make sure of x itself.",
     )
-    stop_absolute: float = option(0.0, real_number, "An absolute tolerance on the gradient.")
+    stop_absolute: float | None = option(
+        None, optional(real_number), "An absolute tolerance on the gradient."
+    )
     fraction_opt: float = option(
         1.0,
         _fraction,
@@ -152,3 +201,11 @@ class LsrtOptions(TwoPassOptions):
 
     def rule(self) -> Rule:
         return Penalty(self.sigma, self.p)
+
+
+@frozen(eq=False, repr=False, kw_only=True)
+class LsdpOptions(TwoPassOptions):
+    noise: float = option(NOTHING, real_number, "The greatest ‖Ax − b‖ allowed.", "problem")
+
+    def rule(self) -> Rule:
+        return Discrepancy(self.noise)

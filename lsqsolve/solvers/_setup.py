@@ -9,19 +9,17 @@ from attrs import define, field
 from lsqsolve._arguments import whole_number
 from lsqsolve.krylov._adjoint_test import AdjointTest
 from lsqsolve.krylov._golub_kahan import GolubKahan
-from lsqsolve.krylov._ring import VectorRing
 from lsqsolve.methods._guess import Guess
 from lsqsolve.methods._method import Method
 from lsqsolve.solvers._declaring import decisive
 from lsqsolve.solvers._options import DampedOptions, Options
+from lsqsolve.solvers._storing import AUTOMATIC_MEMORY, vectors_to_keep
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import as_array, choose_vectors, is_custom
 from lsqsolve.spaces._mpi import ranks_of, require_same, require_same_copies
 from lsqsolve.stepping._frame import Frame
 from lsqsolve.stepping._halting import Halting
 from lsqsolve.stepping._stepper import Stepper
-
-AUTOMATIC_MEMORY = 256 << 20  # bytes
 
 
 def check_stream(out: Any) -> None:
@@ -60,7 +58,6 @@ class Beginning:
     process: GolubKahan
     b_norm: float
     n: int  # on this rank
-    affordable: int  # how many vectors like v fit in the memory for automatic storage
 
     def zeros(self) -> Vector:
         return self.process.vectors.zeros(self.n)
@@ -75,18 +72,21 @@ def new_stepper(
     if not (isfinite(b_norm) and b_norm <= vectors.huge):
         raise ValueError(f"b must be finite, and its length within the range of {vectors.dtype}")
 
-    local_size = min(options.local_size, shape[1])
     process = GolubKahan(
         vectors=vectors,
         u=u,
         v=vectors.zeros(setup.n),
         adjoint_test=AdjointTest(options.check_products),
-        recent=VectorRing.reserve(vectors, local_size, setup.n) if local_size else None,
+        kept=vectors_to_keep(
+            options,
+            vectors,
+            n=shape[1],
+            local_n=setup.n,
+            memory=setup.memory,
+            product_cost=setup.product_cost,
+        ),
     )
-    affordable = setup.memory // (shape[1] * vectors.dtype.itemsize)
-    method = new_method(
-        options, Beginning(process=process, b_norm=b_norm, n=setup.n, affordable=affordable)
-    )
+    method = new_method(options, Beginning(process=process, b_norm=b_norm, n=setup.n))
     guess = None
     if setup.x0 is not None and isinstance(options, DampedOptions):
         guess = _place_guess(setup.x0, method, options.damp)

@@ -8,7 +8,6 @@ from lsqsolve._arguments import flag
 from lsqsolve.krylov._basis import Basis
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
 from lsqsolve.krylov._point import Point
-from lsqsolve.krylov._ring import VectorRing
 from lsqsolve.methods._direct import Direct
 from lsqsolve.methods._search import Search
 from lsqsolve.methods._two_pass import TwoPass
@@ -29,14 +28,13 @@ class TwoPassSolver(Solver):
             LsqrIterate(vectors=vectors, x=beginning.zeros(), w=beginning.zeros(), rhs_norm=b_norm)
             for _ in range(2)
         )
-        kept = beginning.affordable if options.extra_vectors is None else options.extra_vectors
         at_zero = Point(r_norm=b_norm, x_norm=0.0, grad_norm=nan, damp=0.0)
         return TwoPass(
             process=beginning.process,
             iterate=iterate,
             twin=twin,
             b_norm=b_norm,
-            basis=Basis(stored=VectorRing.reserve(vectors, kept, beginning.n)),
+            basis=Basis(),
             stage=Search(at_zero) if options.rule().direct_damp is None else Direct(),
         )
 

@@ -22,3 +22,4 @@ class Frame:
     b: Sequence[float] | None = None  # of Wb, where the solver's right-hand side is another
     damp: float = 0.0  # if not zero, damp·P is stacked under WAP
     shift: VVector | None = None
+    rechecked: bool = False  # whether real products have confirmed the x that was delivered

@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TextIO
 
+import numpy as np
 from attrs import define, evolve, field
 
-from lsqsolve.krylov._golub_kahan import Column, GolubKahan
+from lsqsolve.krylov._column import Column
+from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._point import Point
 from lsqsolve.methods._guess import Guess
 from lsqsolve.methods._method import Ending, Method
@@ -59,9 +61,10 @@ class Stepper:
     explain_adjoint: Callable[[], str] | None = field(default=None, init=False)  # for the warning
     _watcher: Watcher = field(init=False)
     _pausing: bool = field(default=False, init=False)
+    _prefers_unit_vectors: bool = field(init=False)
 
     def __attrs_post_init__(self) -> None:
-        self.process = self.method.process
+        self.process, self._prefers_unit_vectors = self.method.process, self.vectors.xp is not np
         self.adopt(self.options)
 
     def adopt(self, options: "Options") -> None:
@@ -69,9 +72,14 @@ class Stepper:
         self.options = options
         self._watcher = Watcher(options, self.out, self.shape[1], self._pausing)
         self.halting.set_time_limit(options.time_limit)
-        itmax = max(100, 20 * min(self.shape)) if options.itmax is None else options.itmax
+        self.prefer_unit_vectors(self._prefers_unit_vectors)
         log = self._watcher.log
-        self.method.adopt(options, itmax, log.newton_steps_of if log else None)
+        self.method.adopt(options, self.shape, log.newton_steps_of if log else None)
+
+    def prefer_unit_vectors(self, preferred: bool) -> None:
+        """Say what unit_vectors=None is to mean from the next product on."""
+        asked, self._prefers_unit_vectors = self.options.unit_vectors, preferred
+        self.process.unit_vectors = preferred if asked is None else asked
 
     @contextmanager
     def pausing(self) -> Iterator[None]:
@@ -90,7 +98,7 @@ class Stepper:
         process = self.process
         if self.phase is _AWAIT_FORWARD and not self.halting.must_poll and process.absorb_forward():
             # Half of all steps are this case of `_on_forward`, so it goes round the table.
-            self.phase, self.action, self.u_kept = _AWAIT_ADJOINT, _ADJOINT, True
+            self.phase, self.action, self.u_kept = _AWAIT_ADJOINT, _ADJOINT, process.u_as_given
             self.products += 1
             return _ADJOINT
         action = None
@@ -166,7 +174,7 @@ class Stepper:
         self.halting.send()
         if not self.process.absorb_forward():
             return self._conclude(Reason.NOT_FINITE)
-        self.phase, self.u_kept = _AWAIT_ADJOINT, True
+        self.phase, self.u_kept = _AWAIT_ADJOINT, self.process.u_as_given
         self.halting.receive()
         if self._is_interrupted():
             return self._suspend()
@@ -332,6 +340,7 @@ class Stepper:
             obj=method.objective(point),
             a_norm=point.a_norm,
             a_cond=point.a_cond,
+            x_error=method.error_bound.at(point),
         )
 
     @property

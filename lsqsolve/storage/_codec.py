@@ -15,6 +15,7 @@ import attrs
 
 from lsqsolve.protocol import CheckpointError
 from lsqsolve.spaces._base import Vectors
+from lsqsolve.spaces._block import Block, block_of
 
 # By name, with a role: "u" or "v" for a vector like that one, "basis" for a list of vectors like
 # v, and "entries" for a bidiagonal.
@@ -53,9 +54,7 @@ def _role(hint: Any) -> str | None:
     """The kind of array that an annotation stands for, if it stands for one."""
     if get_origin(hint) is Annotated:
         return str(get_args(hint)[1])
-    if get_origin(hint) is list and _role(get_args(hint)[0]):
-        return "basis"
-    return "entries" if hint is array else None
+    return {Block: "basis", array: "entries"}.get(hint)
 
 
 class Codec:
@@ -80,7 +79,10 @@ class Codec:
         if role := _role(hint):
             name = ".".join(path.split(".")[-2:]).lstrip(".")  # such as iterate.x
             assert name not in arrays
-            arrays[name] = role, value
+            arrays[name] = (
+                role,
+                list(map(value.row, range(value.count))) if role == "basis" else value,
+            )
             return name
         if record := self.records.get(type(value)):
             node = {} if record.cls is hint else {"kind": record.kind}
@@ -106,7 +108,7 @@ class Codec:
                 role, value = arrays.pop(node)
                 if role != wanted:
                     raise TypeError(f"{node} is not of the right kind")
-                return value
+                return block_of(value, supplied["vectors"]) if role == "basis" else value
             if type(node) is dict:
                 return self._build(node, hint, path, arrays, supplied)
             if type(node) is list and get_origin(hint) in (list, tuple, Sequence):

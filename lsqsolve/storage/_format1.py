@@ -4,6 +4,7 @@ Both sides are plain data in formats that never change, so this file imports not
 solvers and never needs to follow them. The arrays keep their names.
 """
 
+from math import hypot, sqrt
 from typing import Any
 
 from lsqsolve.protocol import CheckpointError
@@ -30,18 +31,23 @@ def _stepper(old: Node, solver: str, eps: float) -> Node:
     one_pass, delivered, redo = solver in ("LSQR", "LSMR"), old["delivered"], old["redo"]
     guess = None
     if one_pass and old["b"] is not None:
-        guess = _same(old, "b b_norm") | {"damp": old["options"]["damp"], "kept": False}
-    return _same(old, "phase action products u_kept history") | {
+        guess = _same(old, "b b_norm") | {
+            "damp": old["options"]["damp"],
+            "kept": False,
+            "scale": 1.0,
+        }
+    return _same(old, "phase action products u_kept") | {
+        "history": [info | {"x_error": "inf"} for info in old["history"]],
         "options": _options(old, one_pass, eps),
         "shape": [old["m"], old["n"]],
         "b_fingerprint": [old["b_norm"], old["b_probe"]],
-        "frame": old["frame"] | {"penalty": None},
+        "frame": old["frame"] | {"penalty": None, "rechecked": False},
         "method": _one_pass(old, solver, eps) if one_pass else _two_pass(old, solver, eps),
         "guess": guess,
         "halting": _same(old, "clock stop_asked") | {"agreed": old["halt"]},
         "pending": old["suspended"]
         and {"phase": old["suspended"], "u": None, "v": None} | (redo or {}),
-        "ending": delivered and {"reason": old["reason"], "point": delivered},
+        "ending": delivered and {"reason": old["reason"], "point": _point(delivered)},
     }
 
 
@@ -65,7 +71,7 @@ def _method(old: Node, eps: float) -> Node:
         | {
             "rounding": eps * process["largest"],
             "adjoint_test": test | {"trust": process["trust"]},
-            "recent": process["recent"] and _ring(process["recent"]),
+            "kept": _kept(process["recent"], old["basis"]["stored"] if "basis" in old else None),
         }
     }
 
@@ -74,12 +80,30 @@ def _column(old: Node) -> Node:
     return _same(old, "k beta alpha v v_unit u u_length") | {"next_v_scale": old["turn"]}
 
 
-def _ring(old: Node) -> Node:
-    return {"capacity": old["capacity"], "rows": old["items"]}
+def _kept(recent: Node | None, stored: Node | None) -> Node | None:
+    def ring(old: Node | None) -> Node | None:
+        return (
+            {"capacity": old["capacity"], "rows": old["items"]} if old and old["capacity"] else None
+        )
+
+    if not (ring(recent) or ring(stored)):
+        return None
+    return {
+        "first": ring(stored),
+        "first_used": 0,
+        "first_replayed": stored["capacity"] if stored else 0,
+        "recent": ring(recent),
+        "probation": None,
+        "real_only": False,
+    }
+
+
+def _point(old: Node) -> Node:
+    return old | {"grad_bound": "inf"}
 
 
 def _lsqr_iterate(old: Node) -> Node:
-    return _same(old, f"{_ITERATE} variance variance_unit") | {"kind": "lsqr"}
+    return _same(old, f"{_ITERATE} variance variance_unit") | {"kind": "lsqr", "w_norm": 1.0}
 
 
 def _lsmr_iterate(old: Node) -> Node:
@@ -90,6 +114,7 @@ def _lsmr_iterate(old: Node) -> Node:
 def _one_pass(old: Node, solver: str, eps: float) -> Node:
     iterate = (_lsqr_iterate if solver == "LSQR" else _lsmr_iterate)(old["iterate"])
     method = _method(old, eps) | {"kind": "one-pass", "iterate": iterate}
+    method["guess_norm"] = "inf" if old["guessed"] else 0.0  # which was not recorded
     if old["frame"]["shift"] is not None:
         method["b_norm"] = old["frame"]["b"][0]
     return method
@@ -106,7 +131,6 @@ def _two_pass(old: Node, solver: str, eps: float) -> Node:
             "twin": _lsqr_iterate(old["twin"]),
             "basis": _same(basis, "current longest")
             | {
-                "stored": _ring(basis["stored"]),
                 "frontier": basis["frontier"] and _column(basis["frontier"]),
             },
             "stage": _stage(old, solver),
@@ -121,12 +145,25 @@ def _stage(old: Node, solver: str) -> Node:
     if old["mode"] == "DIRECT" or (old["phase"] == "START" and begins_direct):
         return {"kind": "direct"}
     if old["mode"] == "SEARCH":
-        return _same(old, "held next_solve") | {"kind": "search", "frozen": old["search"]}
+        return {
+            "kind": "search",
+            "held": _point(old["held"]),
+            "frozen": old["search"],
+            "threshold": "inf",
+            "next_solve": old["next_solve"],
+            "next_solve_if_near": 1,
+        }
     goal = old["goal"]
+    rbar_norm, damped = (
+        hypot(goal["phi_bar"], goal["psi_norm"]) * old["b_norm"],
+        goal["damp"] * goal["x_norm"],
+    )
+    r_norm = sqrt(max(0.0, rbar_norm - damped)) * sqrt(rbar_norm + damped)
     qr = _same(goal, "damp rho_bar phi_bar psi_norm") | {"rho": 0.0, "theta": 0.0, "phi": 0.0}
     return {
         "kind": "rebuild",
-        "goal": _same(goal, "k damp x_norm reach fit a_norm a_cond solved steps") | {"qr": qr},
+        "goal": _same(goal, "k damp x_norm reach fit a_norm a_cond solved steps")
+        | {"qr": qr, "r_norm": r_norm},
         "reason": old["goal_reason"],
         "gate": old["gate"],
     }

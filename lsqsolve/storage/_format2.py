@@ -13,17 +13,19 @@ from lsqsolve.krylov._basis import Basis
 from lsqsolve.krylov._golub_kahan import Bookmark, GolubKahan
 from lsqsolve.krylov._lsmr_iterate import LsmrIterate
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
+from lsqsolve.krylov._orthogonaliser import Orthogonaliser
 from lsqsolve.krylov._point import Point
+from lsqsolve.krylov._probation import Probation
 from lsqsolve.krylov._projection import Projection
 from lsqsolve.krylov._ring import VectorRing
 from lsqsolve.krylov._rotations import Rotations
 from lsqsolve.methods._direct import Direct
+from lsqsolve.methods._gradient_test import GradientTest
 from lsqsolve.methods._guess import Guess
 from lsqsolve.methods._method import Ending
 from lsqsolve.methods._one_pass import OnePass
 from lsqsolve.methods._rebuild import Rebuild
 from lsqsolve.methods._search import Search
-from lsqsolve.methods._stopping import GradientTest
 from lsqsolve.methods._two_pass import TwoPass
 from lsqsolve.protocol import CheckpointError, Info
 from lsqsolve.solvers._declaring import make_options
@@ -46,38 +48,42 @@ RECORDS = (
         "shape b_fingerprint frame method guess halting phase action pending ending products "
         "u_kept history",
     ),
-    Record("frame", Frame, "weights scaling penalty matrix b damp shift"),
-    Record("guess", Guess, "b b_norm damp kept"),
+    Record("frame", Frame, "weights scaling penalty matrix b damp shift rechecked"),
+    Record("guess", Guess, "b b_norm damp kept scale"),
     Record("halting", Halting, "clock stop_asked agreed"),
     Record("clock", Clock, "elapsed running"),
     Record("pending", PendingProduct, "phase u v"),
     Record("ending", Ending, "reason point"),
-    Record("point", Point, "r_norm x_norm grad_norm damp a_norm a_cond"),
+    Record("point", Point, "r_norm x_norm grad_norm damp a_norm a_cond grad_bound"),
     Record(
         "info",
         Info,
         "converged reason iter iter_pass2 products r_norm rbar_norm grad_norm x_norm multiplier "
-        "obj a_norm a_cond",
+        "obj a_norm a_cond x_error",
     ),
     # The methods.
-    Record("one-pass", OnePass, _METHOD),
+    Record("one-pass", OnePass, f"{_METHOD} guess_norm"),
     Record(
         "two-pass", TwoPass, f"{_METHOD} twin basis stage test newton_steps extend met_bound_at"
     ),
     Record("direct", Direct, ""),
-    Record("search", Search, "held frozen next_solve"),
+    Record("search", Search, "held frozen threshold next_solve next_solve_if_near"),
     Record("rebuild", Rebuild, "goal reason gate"),
     Record("gradient-test", GradientTest, "alpha_1 retries"),
     # The mathematics.
-    Record("process", GolubKahan, f"{_COLUMN} largest rounding adjoint_test recent tail damp"),
+    Record("process", GolubKahan, f"{_COLUMN} largest rounding adjoint_test kept tail damp"),
     Record("bookmark", Bookmark, _COLUMN),
     Record("adjoint-test", AdjointTest, "active trust defect unreported"),
+    Record("kept", Orthogonaliser, "first first_used first_replayed recent probation real_only"),
+    Record("probation", Probation, "sketch entries"),
     Record("ring", VectorRing, "capacity rows"),
-    Record("basis", Basis, "stored frontier current longest"),
-    Record("lsqr", LsqrIterate, f"{_ITERATE} variance variance_unit"),
+    Record("basis", Basis, "frontier current longest"),
+    Record("lsqr", LsqrIterate, f"{_ITERATE} w_norm variance variance_unit"),
     Record("lsmr", LsmrIterate, f"{_ITERATE} h_bar c_bar s_bar rho_bar zeta_bar gap extremes"),
     Record("rotations", Rotations, "damp rho_bar phi_bar psi_norm rho theta phi"),
-    Record("projection", Projection, "k damp x_norm reach fit qr a_norm a_cond solved steps"),
+    Record(
+        "projection", Projection, "k damp x_norm r_norm reach fit qr a_norm a_cond solved steps"
+    ),
 )
 _CODEC = Codec(RECORDS)
 

@@ -32,11 +32,12 @@ class Ball(Rule):
         shift = (trial.damp / reach) ** 2 + (trial.x_norm - self.radius) / self.radius
         return reach * sqrt(shift) if shift > 0.0 else 0.0
 
-    def damp_at(self, x_norm: float, damp: float, slack: float) -> float:
-        return damp if x_norm >= self.radius * (1.0 - slack) else 0.0
+    def damp_at(self, trial: Trial, slack: float) -> float:
+        return trial.damp if trial.x_norm >= self.radius * (1.0 - slack) else 0.0
 
-    def decrease(self, fit: float, damped: float) -> float:
-        drop = fit * fit + damped * damped  # 1 − ‖r‖²
+    def gain(self, trial: Trial, fit: float, b_norm: float) -> float:
+        damped = trial.damp * (trial.x_norm / b_norm)
+        drop = fit * fit + damped * damped  # 1 − ‖r‖², for a unit b
         return drop / (1.0 + sqrt(max(0.0, 1.0 - drop)))
 
     def objective(self, point: Point) -> float:

@@ -31,7 +31,7 @@ class Penalty(Rule):
     def next_damp(self, trial: Trial) -> float:
         x_norm, reach, q = trial.x_norm, max(trial.reach, trial.damp), self.p - 2.0
         if q == 0.0 or x_norm == 0.0:
-            return self.damp_at(x_norm, trial.damp, 0.0)
+            return self.damp_at(trial, 0.0)
         # With λ = reach²·eᶻ the tangent is ‖x‖ = x_norm/(gap + eᶻ), and the equation is
         # z + q·ln(gap + eᶻ) = target. That is convex, so Newton's method cannot fail.
         ratio = trial.damp / reach
@@ -46,12 +46,14 @@ class Penalty(Rule):
                 break
         return _exp(0.5 * z + log(reach))
 
-    def damp_at(self, x_norm: float, damp: float, slack: float) -> float:
+    def damp_at(self, trial: Trial, slack: float) -> float:
+        x_norm = trial.x_norm
         if self.p == 2.0:
             return sqrt(self.sigma)
         return _exp(0.5 * (log(self.sigma) + (self.p - 2.0) * log(x_norm))) if x_norm else 0.0
 
-    def decrease(self, fit: float, damped: float) -> float:
+    def gain(self, trial: Trial, fit: float, b_norm: float) -> float:
+        damped = trial.damp * (trial.x_norm / b_norm)
         return 0.5 * fit * fit + (0.5 - 1.0 / self.p) * damped * damped
 
     def multiplier(self, point: Point) -> float:

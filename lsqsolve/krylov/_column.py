@@ -1,0 +1,26 @@
+"""What one iteration of the Golub–Kahan process yields."""
+
+from attrs import define
+
+from lsqsolve.spaces._base import Vectors, VVector
+
+
+@define(eq=False, repr=False, kw_only=True)
+class Column:
+    """Iteration k yields βₖ₊₁, αₖ₊₁ and v̂ₖ₊₁ = v_unit·v. Iteration 0 yields α₁ and v̂₁.
+
+    Whoever uses a column must then multiply v by `next_v_scale`, for the next FORWARD. That is
+    left to the user because it is free in a pass that reads v anyway.
+    """
+
+    vectors: Vectors
+    k: int = -1
+    beta: float = 0.0
+    alpha: float = 0.0
+    v: VVector
+    v_unit: float = 1.0
+    next_v_scale: float = 1.0
+
+    def scale_v(self) -> None:
+        if self.next_v_scale != 1.0:
+            self.v = self.vectors.scale(self.v, self.next_v_scale)

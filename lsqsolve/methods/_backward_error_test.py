@@ -1,0 +1,77 @@
+"""When LSQR and LSMR stop: the rules S1, S2 and S3 of Paige and Saunders (1982, section 6)."""
+
+from typing import TYPE_CHECKING
+
+from lsqsolve.krylov._golub_kahan import GolubKahan
+from lsqsolve.krylov._iterate import Iterate
+from lsqsolve.krylov._point import Point
+from lsqsolve.methods._error_bound import ErrorBound
+from lsqsolve.methods._precision import only_rounding_is_left, tolerance
+from lsqsolve.protocol import ConvergenceTest, Reason
+
+if TYPE_CHECKING:
+    from lsqsolve.solvers._options import DampedOptions
+
+
+class BackwardErrorTest:
+    def __init__(
+        self, options: "DampedOptions", process: GolubKahan, error_bound: ErrorBound, b_norm: float
+    ) -> None:
+        eps = process.vectors.eps
+        self._options, self._process, self._error_bound = options, process, error_bound
+        self._b_norm, self._asked = (
+            b_norm,
+            (tolerance(options.atol, eps), tolerance(options.btol, eps)),
+        )
+        # What is asked, raised to what the precision allows.
+        self._atol, self._btol = max(self._asked[0], eps), max(self._asked[1], eps)
+        self._conlim = min(options.conlim or 1.0 / eps, 1.0 / eps)
+        self._decides = options.ctest is ConvergenceTest.SOLVER
+        self._may_overrun = self._decides and bool(options.itmin or options.xtol is not None)
+
+    def verdict(self, it: Iterate, k: int) -> Reason | None:
+        a_error = self._atol * it.a_norm
+        compatible = it.rbar * it.rhs_norm <= self._btol * self._b_norm + a_error * it.x_norm
+        if (compatible or it.grad <= a_error * it.rbar) and self._may_converge(it, k):
+            return self._kind_of_convergence(it, k)
+        if self._may_overrun and self._has_overrun(it, k):
+            return self._kind_of_convergence(it, k)
+        if it.a_cond >= self._conlim and self._decides:
+            asked = 0.0 < self._options.conlim <= it.a_cond
+            return Reason.CONDITION_LIMIT if asked else Reason.CONDITION_AT_PRECISION
+        return None
+
+    def _may_converge(self, it: Iterate, k: int) -> bool:
+        if it.grad == 0.0:
+            return True
+        if not self._decides or k < self._options.itmin:
+            return False
+        if self._options.xtol is None:
+            return True
+        point = it.point(self._options.damp)
+        return k > 0 and point.grad_bound <= self._error_bound.wanted_grad_bound(point)
+
+    def _has_overrun(self, it: Iterate, k: int) -> bool:
+        held_back = k <= self._options.itmin or self._options.xtol is not None
+        return held_back and only_rounding_is_left(it, self._process)
+
+    def _kind_of_convergence(self, it: Iterate, k: int) -> Reason:
+        if k == 0 and it.grad == 0.0 and not it.x_norm:
+            return Reason.ZERO_SOLUTION
+
+        def compatible(atol: float, btol: float) -> bool:
+            return it.rbar * it.rhs_norm <= btol * self._b_norm + atol * it.a_norm * it.x_norm
+
+        atol, btol = self._asked
+        if compatible(atol, btol):
+            return Reason.COMPATIBLE
+        at_precision = compatible(self._atol, self._btol)
+        # Reorthogonalisation rounds a tiny α to zero, and the gradient with it.
+        grad = it.grad or (self._process.rounding * it.rbar if self._process.kept else 0.0)
+        if grad <= atol * it.a_norm * it.rbar and not (at_precision and it.grad == 0.0):
+            return Reason.LEAST_SQUARES
+        return Reason.COMPATIBLE_AT_PRECISION if at_precision else Reason.LEAST_SQUARES_AT_PRECISION
+
+    def targets(self, point: Point) -> tuple[float, float]:
+        a_error = self._atol * point.a_norm
+        return a_error * point.rbar_norm, self._btol * self._b_norm + a_error * point.x_norm

@@ -1,0 +1,82 @@
+"""When a two-pass method stops. Every gradient here is for a unit b.
+
+GALAHAD's test is ‖g‖ ≤ max(stop_relative·‖Aᵀb‖, stop_absolute). That leaves an error in x which
+grows with the square of the condition number. So unless the caller has set those tolerances, two
+more tests must hold, as far as rounding allows: LSQR's, and ‖g‖ ≤ 10⁻³·λ‖x‖ where λ > 0.
+"""
+
+from math import inf, nan
+from typing import TYPE_CHECKING
+
+from attrs import define, field
+
+from lsqsolve.krylov._golub_kahan import GolubKahan
+from lsqsolve.krylov._point import Point
+from lsqsolve.methods._error_bound import ErrorBound
+from lsqsolve.methods._precision import tolerance
+from lsqsolve.protocol import ConvergenceTest, Reason
+
+if TYPE_CHECKING:
+    from lsqsolve.solvers._options import TwoPassOptions
+
+_X_ACCURACY = 1e-3
+
+
+@define(eq=False, repr=False)
+class GradientTest:
+    alpha_1: float = nan  # ‖Aᵀb‖
+    retries: int = 0  # each failed second pass makes the search ten times stricter
+
+    grad_tolerance: float = field(init=False)  # GALAHAD's, which every passing gradient meets
+    itmin: float = field(init=False)
+    _options: "TwoPassOptions" = field(init=False)
+    _process: GolubKahan = field(init=False)
+    _error_bound: ErrorBound = field(init=False)
+    _b_norm: float = field(init=False)
+
+    def adopt(self, options: "TwoPassOptions", error_bound: ErrorBound, b_norm: float) -> None:
+        self._options, self._error_bound, self._process = options, error_bound, error_bound.process
+        self._b_norm = b_norm or 1.0
+        self.itmin = options.itmin if options.ctest is ConvergenceTest.SOLVER else inf
+        self.begin(self.alpha_1)
+
+    def begin(self, alpha_1: float) -> None:
+        relative = tolerance(self._options.stop_relative, self._process.vectors.eps)
+        absolute = (self._options.stop_absolute or 0.0) / self._b_norm
+        self.alpha_1, self.grad_tolerance = alpha_1, max(relative * alpha_1, absolute)
+
+    def threshold(self, point: Point) -> float:
+        """The gradient at which an x like this one has converged."""
+        rounding = self._process.rounding
+        further = max(self._further_tests(point), rounding * (point.rbar_norm / self._b_norm))
+        for_xtol = self._error_bound.wanted_grad_bound(point) / self._b_norm * (point.a_norm or 1.0)
+        return min(max(self.grad_tolerance, rounding), further, for_xtol)
+
+    def passes(self, grad: float, k: int, point: Point) -> bool:
+        return grad == 0.0 or (
+            k >= self.itmin and grad <= self.threshold(point) * 0.1**self.retries
+        )
+
+    def rounding_in_gradient(self, point: Point) -> float:
+        process = self._process
+        return process.rounding * (1.0 + process.largest * (point.x_norm / self._b_norm))
+
+    def kind_of_convergence(self, point: Point) -> Reason:
+        asked = min(self.grad_tolerance, self._further_tests(point))
+        reached = self.rounding_in_gradient(point) <= asked
+        return Reason.GRADIENT if reached else Reason.GRADIENT_AT_PRECISION
+
+    def _further_tests(self, point: Point) -> float:
+        options, eps, rule = self._options, self._process.vectors.eps, self._error_bound.rule
+        # That no x fits is known only from a least-squares solution, whatever the tolerances.
+        infeasible = rule is not None and not rule.admits(point)
+        if not infeasible and (options.stop_relative, options.stop_absolute) != (None, None):
+            return inf
+        x_norm, rbar = point.x_norm / self._b_norm, point.rbar_norm / self._b_norm
+        misfit, tol = rbar / (1.0 + point.a_norm * x_norm), tolerance(None, eps)
+        if misfit <= 4.0 * eps:
+            return inf
+        least_squares = inf if misfit <= tol and not infeasible else tol * point.a_norm * rbar
+        if not point.damp:
+            return least_squares
+        return min(least_squares, _X_ACCURACY * point.damp * (point.damp * x_norm))

@@ -1,0 +1,59 @@
+"""How many basis vectors a new solver keeps."""
+
+from lsqsolve.krylov._orthogonaliser import Orthogonaliser
+from lsqsolve.krylov._probation import Probation
+from lsqsolve.krylov._ring import VectorRing
+from lsqsolve.solvers._options import Options, TwoPassOptions
+from lsqsolve.spaces._base import Vectors
+
+AUTOMATIC_MEMORY = 256 << 20  # bytes
+
+_RESERVED = 32  # vectors allocated at once, if that many were asked for
+_RESERVED_BYTES = 256 << 10  # the most allocated at once on our own initiative
+_COST_OF_ASKING = 1 << 15  # for a product, in multiply-adds, however small the matrix
+_FEWEST = 8  # fewer automatic vectors than this gain too little
+
+
+def vectors_to_keep(
+    options: Options,
+    vectors: Vectors,
+    *,
+    n: int,
+    local_n: int,
+    memory: int,
+    product_cost: int | None,
+) -> Orthogonaliser | None:
+    """n counts over all ranks, so that all keep the same vectors."""
+    row_bytes = n * vectors.dtype.itemsize
+    extra = options.extra_vectors if isinstance(options, TwoPassOptions) else 0
+    replayed = memory // row_bytes if extra is None else extra
+    used = options.reorthogonalise
+    asked = max(0 if used == "auto" else used, extra or 0)
+    if used == "auto":
+        used = 0 if options.local_size >= n else _affordable(n, memory // row_bytes, product_cost)
+
+    def ring(capacity: int, room: int) -> VectorRing | None:
+        if not capacity:
+            return None
+        return VectorRing.reserve(vectors, capacity=capacity, room=min(room, _RESERVED), n=local_n)
+
+    first = ring(max(used, replayed), max(asked, _RESERVED_BYTES // row_bytes))
+    recent = ring(min(options.local_size, n), _RESERVED)
+    if first is None and recent is None:
+        return None
+    on_probation = used and options.reorthogonalise == "auto"
+    return Orthogonaliser(
+        first=first,
+        first_used=used,
+        first_replayed=replayed,
+        recent=recent,
+        probation=Probation(sketch=vectors.zeros(local_n)) if on_probation else None,
+    )
+
+
+def _affordable(n: int, fitting: int, product_cost: int | None) -> int:
+    """With k vectors an iteration takes 2kn more multiply-adds: no more than its two products."""
+    count = fitting - 1  # the probation has a vector of its own
+    if product_cost is not None:
+        count = min(count, (product_cost + _COST_OF_ASKING) // n)
+    return count if count >= _FEWEST else 0
