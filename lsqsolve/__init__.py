@@ -30,6 +30,7 @@ if _typing.TYPE_CHECKING:
     from lsqsolve.drivers._result import Result
     from lsqsolve.drivers._run import run
     from lsqsolve.operators._operator import Operator
+    from lsqsolve.solvers._lsdp import LSDP
     from lsqsolve.solvers._lsmr import LSMR
     from lsqsolve.solvers._lsqr import LSQR
     from lsqsolve.solvers._lsrt import LSRT
@@ -38,6 +39,7 @@ if _typing.TYPE_CHECKING:
 __version__ = "1.0.0"
 
 __all__ = [
+    "LSDP",
     "LSMR",
     "LSQR",
     "LSRT",
@@ -69,7 +71,7 @@ __all__ = [
 
 # Each of these is imported when it is first used, since most programs need only a few.
 _LATER = {
-    **{name: f"solvers._{name.lower()}" for name in ("LSQR", "LSMR", "LSTR", "LSRT")},
+    **{name: f"solvers._{name.lower()}" for name in ("LSQR", "LSMR", "LSTR", "LSRT", "LSDP")},
     "show_config": "_config",
     "plot_history": "_plot",
     "load": "checkpoint",

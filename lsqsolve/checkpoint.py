@@ -4,6 +4,7 @@ import os
 from typing import Any, TextIO
 
 from lsqsolve.protocol import CheckpointError
+from lsqsolve.solvers._lsdp import LSDP
 from lsqsolve.solvers._lsmr import LSMR
 from lsqsolve.solvers._lsqr import LSQR
 from lsqsolve.solvers._lsrt import LSRT
@@ -15,8 +16,14 @@ from lsqsolve.storage import _archive, _state
 
 __all__ = ["load"]
 
-_AnySolver = LSQR | LSMR | LSTR | LSRT
-_SOLVERS: dict[str, type[_AnySolver]] = {"LSQR": LSQR, "LSMR": LSMR, "LSTR": LSTR, "LSRT": LSRT}
+_AnySolver = LSQR | LSMR | LSTR | LSRT | LSDP
+_SOLVERS: dict[str, type[_AnySolver]] = {
+    "LSQR": LSQR,
+    "LSMR": LSMR,
+    "LSTR": LSTR,
+    "LSRT": LSRT,
+    "LSDP": LSDP,
+}
 
 
 def load(
@@ -37,7 +44,7 @@ def load(
 
     Returns
     -------
-    LSQR, LSMR, LSTR or LSRT
+    LSQR, LSMR, LSTR, LSRT or LSDP
         The solver as it was saved. `run` finds out by itself whether its pending product was
         done; a loop of your own goes on from where it called ``save``.
 
