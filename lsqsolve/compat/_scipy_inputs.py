@@ -37,6 +37,10 @@ class System:
         return int(m), int(n)
 
     @property
+    def is_operator(self) -> bool:
+        return hasattr(self.A, "matvec")
+
+    @property
     def is_complex(self) -> bool:
         dtypes = (getattr(thing, "dtype", None) for thing in (self.A, self.b, self.x0))
         return any(getattr(dtype, "kind", None) == "c" for dtype in dtypes)
@@ -48,7 +52,7 @@ class System:
 
     def products(self, dtype: type[float] | type[complex]) -> Any:
         """Return A as the drivers take it. Of an operator, SciPy uses only the flat products."""
-        if not hasattr(self.A, "matvec"):
+        if not self.is_operator:
             return self.A
         return Operator(
             shape=self.shape,
@@ -135,6 +139,7 @@ class Settings:
             "conlim": self.conlim if 0.0 < self.conlim < inf else 0.0,
             "itmax": ceil(min(self.limit, 2**62)) if self.limit > 0.0 else 0,
             "itmin": 1,  # SciPy does not test x0, unless it is exact
+            "reorthogonalise": 0,
             "print_level": int(self.show),
         }
 

@@ -126,6 +126,8 @@ def f04qaf(
         conlim=conlim if 0.0 < conlim < np.inf else 0.0,
         itmax=itnlim,
         wantse=True,
+        unit_vectors=True,
+        reorthogonalise=0,
         print_level=int(msglvl > 0),
         stop_print=None if msglvl > 1 else 0,
     )

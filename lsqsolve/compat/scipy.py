@@ -123,6 +123,9 @@ def lsmr(
 def _solve(
     kind: type[_S], system: System, options: Mapping[str, object], *, shifting: bool
 ) -> tuple[_S, Array]:
+    # No code of the caller's sees the vectors of a stored matrix, so they need not be scaled.
+    options = {**options, "unit_vectors": system.is_operator}
+
     def solve_in(dtype: type[float] | type[complex]) -> tuple[_S, Array]:
         problem = Problem(system.products(dtype), system.b)
         return solve_quietly(

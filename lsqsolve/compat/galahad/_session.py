@@ -162,7 +162,7 @@ class Session:
         controls = self._current_options()
         defaults = {name: declared.default for name, declared in self._declared.items()}
         defaults |= {name: self._defaults[name] for name in _TOLERANCES} | {"itmax": max(m, n) + 1}
-        keywords = {}
+        keywords: dict[str, Any] = {"unit_vectors": True, "reorthogonalise": 0}
         for name in controls.keys() & defaults.keys():
             value = translate(name, controls[name])
             keywords[name] = defaults[name] if value is None else value
