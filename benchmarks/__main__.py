@@ -12,7 +12,7 @@ from time import perf_counter
 import lsqsolve
 from benchmarks import report
 from benchmarks.catalogue import TABLES, name_of, rows_of
-from benchmarks.harness import Row, Size, UnavailableError
+from benchmarks.harness import Row, Size, UnavailableError, cpu_ticks
 
 
 def _parse() -> argparse.Namespace:
@@ -64,11 +64,13 @@ def main() -> None:
     results: dict[str, list[Row]] = {}
     for table, benchmarks in _selected(arguments.names).items():
         print(f"\n## {table}\n\n{report.HEADING}", file=log)
-        results[table], start = [], perf_counter()
+        results[table], start, ticks = [], perf_counter(), cpu_ticks()
         for row in _run(benchmarks, Size(arguments.quick), may_skip=not arguments.no_skips):
             results[table].append(row)
             print(report.table_line(row), file=log, flush=True)
-        print(f"\n({perf_counter() - start:.0f} s)", file=log)
+        stolen, passed = (now - then for now, then in zip(cpu_ticks(), ticks, strict=True))
+        note = f"a host withheld {stolen / max(passed, 1):.0%} of the CPUs' time"
+        print(f"\n({perf_counter() - start:.0f} s; {note})", file=log)
         if arguments.write and benchmarks == TABLES[table]:
             report.write_table(arguments.write, table, results[table])
     rows = [row for each in results.values() for row in each]

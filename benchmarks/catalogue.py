@@ -11,9 +11,20 @@ from importlib import import_module
 from benchmarks.harness import Row, Size, UnavailableError
 
 TABLES = {
-    "stored": ["least_squares.csr", "least_squares.layouts"],
-    "overhead": ["least_squares.outside", "least_squares.small", "least_squares.blas_caller"],
-    "galahad": ["subproblems.step_loop", "subproblems.growth", "subproblems.restarts"],
+    "products": ["products.beside_scipy"],
+    "chains": ["chains.beside_galahad"],
+    "costly": ["costly.deblurring", "costly.network"],
+    "auto": ["automatic.cheap_operator", "automatic.public_matrices"],
+    "stored": [
+        "stored.grid",
+        "stored.csr",
+        "stored.petsc",
+        "stored.csc",
+        "stored.dense",
+        "stored.layouts",
+    ],
+    "overhead": ["overhead.outside", "overhead.small", "overhead.blas_caller"],
+    "galahad": ["subproblems.step_loop", "subproblems.growth"],
     "resources": [
         "resources.memory",
         "resources.bandwidth",

@@ -1,8 +1,11 @@
 """Timing contenders in turn, and the rows of the report."""
 
 import gc
+import os
+import subprocess
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import geometric_mean, median
 from time import perf_counter, sleep
 from typing import Any
@@ -34,6 +37,11 @@ class Size:
     def __call__(self, full: int, quick: int) -> int:
         return quick if self.quick else full
 
+    @property
+    def rest(self) -> float:
+        """Seconds after which BLAS's threads have stopped spinning."""
+        return 0.0 if self.quick else 0.15
+
 
 @dataclass
 class Timed:
@@ -44,16 +52,21 @@ class Timed:
 
 
 def race(
-    contenders: Mapping[str, Callable[[], Any]], rounds: int, rest: float = 0.0
+    contenders: Mapping[str, Callable[[], Any]],
+    rounds: int,
+    rest: float = 0.0,
+    *,
+    warm_up: bool = True,
 ) -> tuple[dict[str, float], dict[str, Any]]:
-    """Run all in turn, once to warm up and then `rounds` times. Return medians and answers.
+    """Run all in turn, `rounds` times. Return the median times, and the answers.
 
+    Long runs need no round to warm up, since the median passes over one cold run.
     `rest` lets the threads of one contender, which spin for a while, stop before the next starts.
     """
     times: dict[str, list[float]] = {name: [] for name in contenders}
     answers = {}
     gc.collect()
-    for _ in range(rounds + 1):
+    for _ in range(warm_up + rounds):
         for name, contender in contenders.items():
             if rest:
                 sleep(rest)
@@ -63,13 +76,31 @@ def race(
                 outcome = Timed(perf_counter() - start, outcome)
             times[name].append(outcome.seconds)
             answers[name] = outcome.answer
-    return {name: median(seconds[1:]) for name, seconds in times.items()}, answers
+    return {name: median(seconds[warm_up:]) for name, seconds in times.items()}, answers
+
+
+def output_of(command: list[str], **environment: str) -> str:
+    done = subprocess.run(
+        command, env=os.environ | environment, capture_output=True, text=True, timeout=300
+    )
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr}")
+    return done.stdout
 
 
 def require_close(ours: Any, theirs: Any, tolerance: float, case: str) -> None:
     error = np.linalg.norm(np.asarray(ours) - np.asarray(theirs)) / np.linalg.norm(theirs)
     if not error <= tolerance:
         raise AssertionError(f"{case}: the answers differ by {error:.1e}")
+
+
+def cpu_ticks() -> tuple[int, int]:
+    """The time that a virtual machine's host has withheld so far, and all time, on Linux."""
+    try:
+        ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    except OSError:
+        return 0, 0
+    return ticks[7], sum(ticks)
 
 
 def duration(seconds: float) -> str:

@@ -6,7 +6,6 @@ from time import perf_counter
 from typing import Any
 from unittest.mock import patch
 
-import numpy as np
 import scipy.sparse.linalg as sla
 
 import lsqsolve
@@ -31,7 +30,7 @@ def step_loop(method: str, operator: Stacked, iterations: int) -> Callable[[], A
 
 def outside(size: Size) -> Iterator[Row]:
     """The time outside the caller's products."""
-    operator, iterations = Stacked(size(2_000_000, 20_000)), size(50, 5)
+    operator, iterations = Stacked(size(2_000_000, 20_000)), size(30, 5)
     for method in METHODS:
         solves = (
             step_loop(method, operator, iterations),
@@ -41,27 +40,30 @@ def outside(size: Size) -> Iterator[Row]:
             name: outside_products(operator, solve)
             for name, solve in zip(("ours", "SciPy"), solves, strict=True)
         }
-        times, x = race(contenders, size(3, 1), size.rest)
+        times, x = race(contenders, size(3, 1), size.rest, warm_up=False)
         case = f"{method.upper()}, time outside the products, n = {operator.n:,}"
         require_close(x["ours"], x["SciPy"], 1e-8, case)
         yield compare(case, f"SciPy {method}", times["ours"], times["SciPy"], pictured=True)
 
 
+def _small(name: str, A: Any, b: Any, iterations: int, rounds: int) -> Iterator[Row]:
+    for method in METHODS:
+        contenders = {
+            "ours": ours(method, A, b, iterations, reorthogonalise=0),  # or it would finish early
+            "SciPy": scipys(method, A, b, iterations),
+        }
+        times, x = race(contenders, rounds)
+        # Rounding has long since parted the two sequences of iterates; their residuals agree.
+        require_close(A @ x["ours"], A @ x["SciPy"], 1e-2, name)
+        yield compare(f"{method}, {name}", f"SciPy {method}", times["ours"], times["SciPy"])
+
+
 def small(size: Size) -> Iterator[Row]:
     """Whole calls on small problems."""
-    cases = {"GALAHAD example, n = 50": (problems.galahad_matrix(50), 50, size(300, 3))}
-    if (illc1850 := problems.public("illc1850")) is not None:
-        cases["illc1850"] = illc1850, 2000, size(7, 1)
-    for name, ((A, b), iterations, rounds) in cases.items():
-        for method in METHODS:
-            contenders = {
-                "ours": ours(method, A, b, iterations),
-                "SciPy": scipys(method, A, b, iterations),
-            }
-            times, x = race(contenders, rounds)
-            # Rounding has long since parted the two sequences of iterates; their residuals agree.
-            require_close(A @ x["ours"], A @ x["SciPy"], 1e-2, name)
-            yield compare(f"{method}, {name}", f"SciPy {method}", times["ours"], times["SciPy"])
+    A, b = problems.galahad_matrix(50)
+    yield from _small("GALAHAD example, n = 50", A, b, iterations=50, rounds=size(300, 1))
+    A, b = problems.public("illc1850")
+    yield from _small("illc1850", A, b, iterations=2000, rounds=size(7, 1))
 
 
 def blas_caller(size: Size) -> Iterator[Row]:
@@ -77,7 +79,7 @@ def blas_caller(size: Size) -> Iterator[Row]:
         with patch.dict(os.environ, OMP_NUM_THREADS="1"):  # BLAS has read it already
             return contenders["ours"]()
 
-    times, x = race(contenders | {"one thread": one_thread}, size(3, 1))
+    times, x = race(contenders | {"one thread": one_thread}, size(3, 1), warm_up=False)
     case = f"lsqr, the caller's BLAS products on a dense {len(A):,} × 50"
     require_close(x["ours"], x["SciPy"], 1e-8, case)
     yield compare(case, "SciPy lsqr", times["ours"], times["SciPy"])

@@ -12,9 +12,22 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 
 import lsqsolve
+from benchmarks.harness import UnavailableError
 
 Problem = tuple[Any, Any]
 
+METHODS = "lsqr", "lsmr"
+PUBLIC = (
+    "abb313",
+    "illc1033",
+    "illc1850",
+    "lp_e226",
+    "Maragal_2",
+    "PILOTNOV",
+    "well1033",
+    "well1850",
+    "young1c",
+)
 NO_TESTS = {"atol": 0, "btol": 0, "conlim": 0}
 
 
@@ -45,12 +58,15 @@ def galahad_matrix(n: int) -> Problem:
     return sp.csr_array(A), np.ones(2 * n)
 
 
-def public(name: str) -> Problem | None:
-    folder = os.environ.get("LSQSOLVE_DATA")
-    if not folder:
-        return None
-    A, b = (scipy.io.mmread(Path(folder, name + end)) for end in (".mtx", "_b.mtx"))
-    return sp.csr_array(A), b.ravel()
+def public(name: str) -> Problem:
+    """One of the public matrices, with its own b if it has one."""
+    folder = Path(os.environ.get("LSQSOLVE_DATA", ""))
+    if not (folder / f"{name}.mtx").exists():
+        raise UnavailableError(f"{name}.mtx is not in the folder that LSQSOLVE_DATA names")
+    A = sp.csr_array(scipy.io.mmread(folder / f"{name}.mtx") * 1.0)
+    if not (folder / f"{name}_b.mtx").exists():
+        return _with_b(A)
+    return A, scipy.io.mmread(folder / f"{name}_b.mtx").ravel()
 
 
 class Stacked:
@@ -88,30 +104,18 @@ class Stacked:
         return solver.x
 
 
-def ours(method: str, A: Any, b: Any, iterations: int) -> Callable[[], Any]:
+def ours(method: str, A: Any, b: Any, iterations: int, **options: Any) -> Callable[[], Any]:
     def solve() -> Any:
-        result = getattr(lsqsolve, method)(A, b, itmax=iterations, **NO_TESTS)
+        result = getattr(lsqsolve, method)(A, b, itmax=iterations, **NO_TESTS, **options)
         assert result.info.iter == iterations
         return result.x
 
     return solve
 
 
-def scipys(method: str, A: Any, b: Any, iterations: int) -> Callable[[], Any]:
+def scipys(method: str, A: Any, b: Any, iterations: int, damp: float = 0.0) -> Callable[[], Any]:
     def solve() -> Any:
-        x, _, done, *_ = getattr(sla, method)(A, b, 0, 0, 0, 0, iterations)
-        assert done == iterations
-        return x
-
-    return solve
-
-
-def pylops_lsqr(A: Any, b: Any, iterations: int) -> Callable[[], Any]:
-    import pylops
-
-    def solve() -> Any:
-        operator = pylops.MatrixMult(A, dtype=A.dtype)
-        x, _, done, *_ = pylops.lsqr(operator, b, niter=iterations, calc_var=False, **NO_TESTS)
+        x, _, done, *_ = getattr(sla, method)(A, b, damp, 0, 0, 0, iterations)
         assert done == iterations
         return x
 

@@ -3,9 +3,7 @@
 import json
 import os
 import shutil
-import subprocess
 import sys
-import tempfile
 import tracemalloc
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -17,9 +15,19 @@ from typing import Any
 import numpy as np
 
 from benchmarks import problems
-from benchmarks.harness import Row, Size, Timed, compare, duration, race, require_close
-from benchmarks.least_squares import METHODS, outside_products, step_loop
-from benchmarks.problems import Stacked, ours, scipys
+from benchmarks.harness import (
+    Row,
+    Size,
+    Timed,
+    UnavailableError,
+    compare,
+    duration,
+    output_of,
+    race,
+    require_close,
+)
+from benchmarks.overhead import outside_products, step_loop
+from benchmarks.problems import METHODS, Stacked, ours, scipys
 
 # Doubles moved in an iteration, per unknown, for m = 2n: u is read (2); v is scaled (2) and read
 # (1); then x, w and v are read and written (6), and for LSMR h as well (2).
@@ -36,7 +44,7 @@ def _peak_bytes(solve: Callable[[], Any]) -> int:
 
 def bandwidth(size: Size) -> Iterator[Row]:
     """The vector work beside NumPy's in-place scaling of a long array, on all cores."""
-    operator, iterations, cores = Stacked(size(10**7, 10**5)), size(30, 3), os.cpu_count() or 1
+    operator, iterations, cores = Stacked(size(4 * 10**6, 10**5)), size(10, 3), os.cpu_count() or 1
     pieces = np.array_split(np.ones(6 * operator.n), cores)
     with ThreadPoolExecutor(cores) as pool:
         contenders: dict[str, Callable[[], Any]] = {
@@ -47,7 +55,7 @@ def bandwidth(size: Size) -> Iterator[Row]:
                 contenders[f"{method} {k}"] = outside_products(
                     operator, step_loop(method, operator, k)
                 )
-        times, _ = race(contenders, size(3, 1))
+        times, _ = race(contenders, size(3, 1), warm_up=False)
     stream = 2 * 8 * 6 * operator.n / times["stream"]
     for method in METHODS:
         seconds = times[f"{method} {2 * iterations}"] - times[f"{method} {iterations}"]
@@ -63,10 +71,10 @@ def memory(size: Size) -> Iterator[Row]:
         mine, theirs = (_peak_bytes(solve(method, A, b, 5)) for solve in (ours, scipys))
         detail = f"{mine / 1e6:.0f} MB against {theirs / 1e6:.0f} MB"
         yield Row(f"{method}, peak memory, CSR gradient", detail, f"SciPy {method}", theirs / mine)
-    for n in (size(10**6, 10**4), size(3 * 10**6, 3 * 10**4), size(10**7, 10**5)):
-        operator, iterations = Stacked(n), size(50, 3)
+    for n in (size(10**6, 10**4), size(5 * 10**6, 10**5)):
+        operator, iterations = Stacked(n), size(20, 3)
         solve = step_loop("lsqr", operator, iterations)
-        times, _ = race({"ours": outside_products(operator, solve)}, size(3, 1))
+        times, _ = race({"ours": outside_products(operator, solve)}, size(3, 1), warm_up=False)
         mine, theirs = _peak_bytes(solve), _peak_bytes(scipys("lsqr", operator, operator.b, 3))
         detail = (
             f"{times['ours'] / iterations / n * 1e9:.2f} ns an iteration outside the products; "
@@ -75,21 +83,11 @@ def memory(size: Size) -> Iterator[Row]:
         yield Row(f"LSQR step loop, per unknown, n = {n:,}", detail, "SciPy lsqr", theirs / mine)
 
 
-def _output(command: list[str], **environment: str) -> str:
-    done = subprocess.run(
-        command, env=os.environ | environment, capture_output=True, text=True, timeout=1800
-    )
-    if done.returncode:
-        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr}")
-    return done.stdout
-
-
 def fallback(size: Size) -> Iterator[Row]:
-    """The NumPy twins, on the cases above."""
-    command = [sys.executable, "-m", "benchmarks", "--json", "outside", "csr", "small"]
-    for row in json.loads(_output(command + ["--quick"] * size.quick, LSQSOLVE_PURE="1")):
-        if row["against"].startswith("SciPy"):
-            yield Row(f"no kernels: {row['case']}", row["detail"], row["against"], row["ratio"])
+    """The NumPy twins, on a large case and on the small ones."""
+    command = [sys.executable, "-m", "benchmarks", "--json", "grid", "small"]
+    for row in json.loads(output_of(command + ["--quick"] * size.quick, LSQSOLVE_PURE="1")):
+        yield Row(**row | {"pictured": False})
 
 
 def mpi(size: Size) -> Iterator[Row]:
@@ -98,15 +96,14 @@ def mpi(size: Size) -> Iterator[Row]:
         "mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     )
     if launcher is None or find_spec("mpi4py") is None:
-        yield Row("MPI", "not run: mpi4py or mpiexec is missing")
-        return
+        raise UnavailableError("mpi4py or mpiexec is missing")
     m = size(10**6, 10**4)
 
     def on(ranks: int) -> Timed:
         command = [launcher, "-n", str(ranks), sys.executable, "-m", "benchmarks.mpi_rank", str(m)]
-        return Timed(*json.loads(_output(command, OMP_NUM_THREADS="1")))
+        return Timed(*json.loads(output_of(command, OMP_NUM_THREADS="1")))
 
-    times, x = race({"two": partial(on, 2), "one": partial(on, 1)}, size(3, 1))
+    times, x = race({"two": partial(on, 2), "one": partial(on, 1)}, size(3, 1), warm_up=False)
     require_close(x["two"], x["one"], 1e-8, "MPI")
     yield compare(
         f"lsqr on 2 MPI ranks, random CSR {m:,} × {m // 10:,}", "1 rank", times["two"], times["one"]
@@ -116,16 +113,15 @@ def mpi(size: Size) -> Iterator[Row]:
 def importing(size: Size) -> Iterator[Row]:
     """The time that an import adds to numpy and attrs, with bytecode cached."""
 
-    def timed(statement: str, cache: str) -> Timed:
+    def timed(statement: str) -> Timed:
         script = (
             "import numpy, attrs, time; start = time.perf_counter(); "
             f"{statement}; print(time.perf_counter() - start)"
         )
-        settings = {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
-        return Timed(float(_output([sys.executable, "-c", script], **settings)), None)
+        printed = output_of([sys.executable, "-c", script], PYTHONDONTWRITEBYTECODE="")
+        return Timed(float(printed), None)
 
     statements = "import lsqsolve", "from lsqsolve import LSQR", "from lsqsolve import *"
-    with tempfile.TemporaryDirectory() as cache:
-        times, _ = race({each: partial(timed, each, cache) for each in statements}, size(31, 1))
+    times, _ = race({each: partial(timed, each) for each in statements}, size(7, 1))
     for statement, seconds in times.items():
         yield Row(f"`{statement}`, after numpy and attrs", duration(seconds))

@@ -1,0 +1,91 @@
+"""How many products LSTR and LSRT ask for, beside GALAHAD's, in one solve and with restarts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import lsqsolve
+from benchmarks.cases import Case, Counted, counted_cases, norm
+from benchmarks.harness import Row, Size, compare_counts, require_close, summarise
+from benchmarks.products import FINEST, MOST_ITERATIONS
+from benchmarks.subproblems import NEW, RESTART, galahad_package, serve_galahad
+
+RESTARTS = 5
+
+
+@dataclass
+class Chain:
+    """After each solve of a chain: the products so far, and the residual's length."""
+
+    products: list[int]
+    r_norms: list[float]
+
+
+def _parameters(case: Case) -> dict[str, list[float]]:
+    """Both first solves have the multiplier (‖A‖/1000)². Then x is held in ever more tightly."""
+    damp = 1e-3 * case.a_norm
+    radius = lsqsolve.lsqr(Counted(case), case.b, damp=damp).info.x_norm
+    return {
+        "lstr": [radius / 2**i for i in range(RESTARTS + 1)],
+        "lsrt": [damp**2 / radius * 10**i for i in range(RESTARTS + 1)],
+    }
+
+
+def _ours(method: str, case: Case, parameters: Sequence[float]) -> tuple[Chain, float]:
+    """Also returns the length of the first gradient, recomputed from x."""
+    operator, chain, gradients = Counted(case), Chain([], []), []
+    first = {"radius" if method == "lstr" else "sigma": parameters[0]}
+    result = getattr(lsqsolve, method)(operator, case.b, **first)
+    for place, parameter in enumerate(parameters):
+        if place:
+            result.solver.restart(parameter)
+            result = lsqsolve.run(result.solver, operator, case.b)
+        assert result.info.converged, f"{method}, {case.name}: {result.status.name}"
+        r, gradient = case.residual_and_gradient(result.x, result.info.multiplier**0.5)
+        chain.products.append(operator.products)
+        chain.r_norms.append(norm(r))
+        gradients.append(norm(gradient))
+    return chain, gradients[0]
+
+
+def _galahads(method: str, case: Case, parameters: Sequence[float], gradient: float) -> Chain:
+    operator, chain, package = Counted(case), Chain([], []), galahad_package(method)
+
+    def forward(u: Any, v: Any) -> None:
+        u += operator.matvec(v)
+
+    def adjoint(u: Any, v: Any) -> None:
+        v += operator.rmatvec(u)
+
+    limits = {"itmax": MOST_ITERATIONS, "stop_relative": FINEST, "stop_absolute": gradient}
+    if method == "lstr":
+        limits["itmax_on_boundary"] = MOST_ITERATIONS
+    package.load_options(package.initialize() | limits)
+    for place, parameter in enumerate(parameters):
+        problem = (parameter,) if method == "lstr" else (3.0, parameter)
+        status = RESTART if place and method == "lstr" else NEW  # its LSRT cannot restart
+        r_norm = serve_galahad(package, status, problem, case.b, case.n, forward, adjoint)
+        chain.products.append(operator.products)
+        chain.r_norms.append(r_norm)
+    package.terminate()
+    return chain
+
+
+def beside_galahad(size: Size) -> Iterator[Row]:
+    """Every case for one solve by LSTR, and a summary for each method and length of chain."""
+    cases = [case for case in counted_cases(size) if not np.iscomplexobj(case.b)]
+    parameters = [_parameters(case) for case in cases]
+    for method in "lstr", "lsrt":
+        singles, chains = [], []
+        for case, each in zip(cases, parameters, strict=True):
+            name = f"{method}, {case.name}"
+            ours, gradient = _ours(method, case, each[method])
+            theirs = _galahads(method, case, each[method], gradient)
+            require_close(ours.r_norms, theirs.r_norms, 1e-4, name)
+            singles.append(compare_counts(name, "GALAHAD", ours.products[0], theirs.products[0]))
+            chains.append(compare_counts(name, "GALAHAD", ours.products[-1], theirs.products[-1]))
+        yield from singles if method == "lstr" else ()
+        yield summarise(f"{method}, products in one solve", singles)
+        yield summarise(f"{method}, products with five restarts", chains)

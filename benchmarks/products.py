@@ -1,0 +1,63 @@
+"""How many products LSQR and LSMR ask for, beside SciPy's for the same accuracy."""
+
+import contextlib
+import inspect
+from collections.abc import Iterator
+from dataclasses import replace
+
+import scipy.sparse.linalg as sla
+
+import lsqsolve
+from benchmarks.cases import Case, Counted, counted_cases
+from benchmarks.harness import Row, Size, compare_counts, summarise
+from benchmarks.problems import METHODS
+
+# A last iteration may gain many digits at once. The peer need not follow beyond this.
+FINEST = 1e-10
+MOST_ITERATIONS = 20_000
+
+
+class _AccurateError(Exception):
+    """Ends a peer's solve."""
+
+
+def scipy_iterations(method: str, case: Case, accuracy: float) -> int:
+    """The first iteration at which SciPy's x has this backward error, or else its last."""
+    solve, iterations = getattr(sla, method), 0
+
+    def watch() -> None:
+        nonlocal iterations
+        frame = inspect.currentframe()  # SciPy has no callback, so x is read from its frame
+        while frame.f_code is not solve.__code__:
+            frame = frame.f_back
+        if iterations and case.backward_error(frame.f_locals["x"]) <= accuracy:
+            raise _AccurateError
+        iterations += 1
+
+    with contextlib.suppress(_AccurateError):
+        solve(Counted(case, watch), case.b, case.damp, 0, 0, 0, MOST_ITERATIONS)
+    return iterations
+
+
+def _count(method: str, case: Case) -> Row:
+    operator = Counted(case)
+    result = getattr(lsqsolve, method)(operator, case.b, damp=case.damp)
+    accuracy = max(case.backward_error(result.x), FINEST)
+    iterations = scipy_iterations(method, case, accuracy)
+    name = f"{method}, {case.name}"
+    row = compare_counts(name, f"SciPy {method}", operator.products, 2 * iterations + 1)
+    notes = [row.detail, f"backward error {accuracy:.0e}"]
+    if not result.info.converged:
+        notes.append(f"lsqsolve ended with {result.status.name}")
+    if iterations == MOST_ITERATIONS:
+        notes.append("SciPy had not got there")
+    return replace(row, detail="; ".join(notes))
+
+
+def beside_scipy(size: Size) -> Iterator[Row]:
+    """Every case for LSQR, and a summary for each method."""
+    cases = list(counted_cases(size))
+    for method in METHODS:
+        rows = [_count(method, case) for case in cases]
+        yield from rows if method == "lsqr" else ()
+        yield summarise(f"{method}, products over all cases", rows)

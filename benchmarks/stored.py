@@ -1,0 +1,124 @@
+"""Whole calls on large stored matrices, for a fixed number of iterations."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks import problems
+from benchmarks.harness import (
+    Row,
+    Size,
+    Timed,
+    UnavailableError,
+    compare,
+    output_of,
+    race,
+    require_close,
+)
+from benchmarks.problems import METHODS, Problem, ours, scipys
+
+
+def _beside_scipy(
+    name: str, problem: Problem, size: Size, iterations: int = 30, methods: Sequence[str] = METHODS
+) -> Iterator[Row]:
+    """Each of our methods against the faster of SciPy's."""
+    (A, b), iterations = problem, size(iterations, 5)
+    contenders = {method: ours(method, A, b, iterations) for method in methods}
+    peers = {f"SciPy {method}": scipys(method, A, b, iterations) for method in METHODS}
+    times, x = race(contenders | peers, size(3, 1), size.rest, warm_up=False)
+    faster = min(peers, key=times.__getitem__)
+    for method in methods:
+        require_close(x[method], x[f"SciPy {method}"], np.finfo(A.dtype).eps ** 0.4, name)
+        case = f"{method}, {name}"
+        yield compare(case, faster, times[method], times[faster], pictured=method == "lsqr")
+
+
+def _grid(size: Size) -> tuple[str, Problem]:
+    side = size(1000, 60)
+    return f"CSR gradient of a {side} × {side} grid", problems.gradient(side)
+
+
+def _random(size: Size) -> tuple[str, Problem]:
+    m = size(10**6, 10**4)
+    return f"random CSR {m:,} × {m // 10:,}", problems.random_csr(m, m // 10)
+
+
+def grid(size: Size) -> Iterator[Row]:
+    name, problem = _grid(size)
+    yield from _beside_scipy(name, problem, size)
+
+
+def csr(size: Size) -> Iterator[Row]:
+    name, problem = _random(size)
+    yield from _beside_scipy(name, problem, size)
+
+
+def csc(size: Size) -> Iterator[Row]:
+    name, (A, b) = _random(size)
+    name = f"{name.replace('CSR', 'CSC')}, 80 iterations"
+    yield from _beside_scipy(name, (A.tocsc(), b), size, iterations=80, methods=["lsqr"])
+
+
+def dense(size: Size) -> Iterator[Row]:
+    n = size(2000, 100)
+    yield from _beside_scipy(f"dense {10 * n:,} × {n:,}", problems.dense(10 * n, n), size, 20)
+
+
+def layouts(size: Size) -> Iterator[Row]:
+    """Other types and layouts, at half the size."""
+    m, n = size(500_000, 10**4), size(1400, 100)
+    sparse, full = problems.random_csr(m, m // 10), problems.dense(10 * n, n)
+    for name, (A, b), convert in (
+        ("random float32 CSR", sparse, lambda A: A.astype("f")),
+        ("random complex CSR", sparse, lambda A: A * (1 + 1j)),
+        ("dense column-major", full, np.asfortranarray),
+        ("dense float32", full, lambda A: A.astype("f")),
+        ("dense complex", full, lambda A: A * (1 + 1j)),
+    ):
+        A = convert(A)
+        for row in _beside_scipy(name, (A, b.astype(A.dtype)), size, 15, methods=["lsqr"]):
+            yield Row(row.case, row.detail, row.against, row.ratio)
+
+
+def _petsc_lsqr(folder: Path, iterations: int) -> Timed:
+    """Debian builds petsc4py for its own Python and Open MPI, and keeps it off the module path."""
+    found = sorted(Path("/usr/lib/petscdir").glob("*/*-real/lib/python3/dist-packages"))
+    launcher = shutil.which("mpiexec.openmpi")
+    if not found or launcher is None:
+        raise UnavailableError("Debian's python3-petsc4py-real is not installed")
+    script = Path(__file__).with_name("petsc_rank.py")
+    printed = output_of(
+        [launcher, "-n", "2", "/usr/bin/python3", str(script), str(folder), str(iterations)],
+        PYTHONPATH=str(found[-1]),
+        OMP_NUM_THREADS="1",
+        OPENBLAS_NUM_THREADS="1",
+        OMPI_ALLOW_RUN_AS_ROOT="1",
+        OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1",
+        OMPI_MCA_rmaps_base_oversubscribe="1",
+        OMPI_MCA_btl="self,vader",  # shared memory
+        OMPI_MCA_oob_tcp_if_include="lo",
+    )
+    return Timed(float(printed), np.load(folder / "x.npy"))
+
+
+def petsc(size: Size) -> Iterator[Row]:
+    iterations = size(30, 5)
+    for name, (A, b) in _grid(size), _random(size):
+        A.sum_duplicates()  # PETSc would keep only one of them
+        with tempfile.TemporaryDirectory() as folder:
+            for part in "shape", "indptr", "indices", "data":
+                np.save(Path(folder, part), getattr(A, part))
+            np.save(Path(folder, "b"), b)
+            contenders: dict[str, Any] = {
+                "PETSc": partial(_petsc_lsqr, Path(folder), iterations),
+                "ours": ours("lsqr", A, b, iterations),
+            }
+            times, x = race(contenders, size(3, 1), warm_up=False)
+        require_close(x["ours"], x["PETSc"], 1e-8, name)
+        against = "PETSc on 2 ranks"
+        yield compare(f"lsqr, {name}", against, times["ours"], times["PETSc"], pictured=True)
