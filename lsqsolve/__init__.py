@@ -26,8 +26,8 @@ if _typing.TYPE_CHECKING:
     from lsqsolve.checkpoint import load
     from lsqsolve.compat._specfile import read_specfile
     from lsqsolve.drivers._checks import SolutionCheck, check_adjoint, check_solution
-    from lsqsolve.drivers._functions import lsmr, lsqr, lsrt, lstr
-    from lsqsolve.drivers._result import Result
+    from lsqsolve.drivers._functions import lsdp, lsmr, lsqr, lsrt, lstr
+    from lsqsolve.drivers._result import Result, Results
     from lsqsolve.drivers._run import run
     from lsqsolve.operators._operator import Operator
     from lsqsolve.solvers._lsdp import LSDP
@@ -54,11 +54,13 @@ __all__ = [
     "ProtocolError",
     "Reason",
     "Result",
+    "Results",
     "SolutionCheck",
     "Status",
     "check_adjoint",
     "check_solution",
     "load",
+    "lsdp",
     "lsmr",
     "lsqr",
     "lsrt",
@@ -77,9 +79,9 @@ _LATER = {
     "load": "checkpoint",
     "read_specfile": "compat._specfile",
     **dict.fromkeys(("SolutionCheck", "check_adjoint", "check_solution"), "drivers._checks"),
-    **dict.fromkeys(("lsmr", "lsqr", "lsrt", "lstr"), "drivers._functions"),
+    **dict.fromkeys(("lsdp", "lsmr", "lsqr", "lsrt", "lstr"), "drivers._functions"),
     "Operator": "operators._operator",
-    "Result": "drivers._result",
+    **dict.fromkeys(("Result", "Results"), "drivers._result"),
     "run": "drivers._run",
 }
 

@@ -161,7 +161,8 @@ def check_mistakes(backend, kind, folder):
 def check_illc1850(backend, kind, folder):
     A, b = public_problem("illc1850")
     options = {LSTR: {"radius": 5000.0}, LSRT: {"sigma": 1e-6}}.get(kind, {})
-    serial, solver = one_call(kind, A, b, **options), backend.make(kind, A, b, **options)
+    serial = one_call(kind, A, b, reorthogonalise=0, **options)
+    solver = backend.make(kind, A, b, **options)
     backend.serve(solver, A, b)
     assert solver.info.reason is serial.info.reason
     assert solver.info.iter == pytest.approx(serial.info.iter, rel=0.05)

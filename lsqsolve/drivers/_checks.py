@@ -1,6 +1,6 @@
 """Checks that use real products, and so do not depend on a solver's own estimates."""
 
-from math import hypot, inf, sqrt
+from math import inf, sqrt
 from typing import Any
 
 import numpy as np
@@ -8,14 +8,18 @@ from attrs import frozen
 
 from lsqsolve._arguments import real_number
 from lsqsolve._warn import warn
+from lsqsolve.drivers._adjoint import try_adjoint
 from lsqsolve.drivers._inputs import Inputs, Problem
-from lsqsolve.drivers._transform import measure
+from lsqsolve.drivers._measuring import Candidate, measure
 from lsqsolve.operators._layout import as_layout
-from lsqsolve.operators._matrices import as_map, recognise
+from lsqsolve.operators._matrices import recognise
+from lsqsolve.operators._operator import Operator
+from lsqsolve.operators._weighted import WeightedMatrix
 from lsqsolve.protocol import AdjointWarning
 from lsqsolve.spaces._array_api import library_of
-from lsqsolve.spaces._base import Vector
+from lsqsolve.spaces._base import Vectors
 from lsqsolve.spaces._choose import as_array, choose_vectors, common_dtype
+from lsqsolve.spaces._dtypes import working_dtype
 
 
 @frozen
@@ -53,16 +57,29 @@ def check_solution(A: Any, b: Any, x: Any, multiplier: float = 0.0) -> SolutionC
     -------
     SolutionCheck
         The norms.
+
+    Examples
+    --------
+    >>> from lsqsolve import check_solution
+    >>> check = check_solution([[1.0], [1.0]], [1.0, 3.0], [2.0])
+    >>> round(check.r_norm, 6), check.grad_norm
+    (1.414214, 0.0)
     """
-    multiplier, inputs = real_number(multiplier, "multiplier"), Inputs(Problem(A, b), x, x_name="x")
+    damp, inputs = sqrt(real_number(multiplier, "multiplier")), Inputs(Problem(A, b), x, x_name="x")
+    if x is None:
+        raise TypeError("x must be the point to check, not None")
     vectors = inputs.vectors()
     transform = inputs.transform(vectors)
-    products, b, x = transform.system.products, transform.b, transform.guess
-    r_norm, grad_norm, x_norm = measure(products, b, x, multiplier, vectors)
-    at_zero = vectors.norm(None, products.adjoint(vectors.zeros(vectors.size(x)), b))
-    relative = grad_norm / at_zero if at_zero else grad_norm and inf
+    x, weighted = transform.guess, transform.system.weighted
+    (truth,) = measure([Candidate(transform=transform, x=x, y=x, damp=damp)])
+    back = weighted.products(None).adjoint(vectors.zeros(weighted.n), transform.b)
+    at_zero = vectors.v_norm(back)
     return SolutionCheck(
-        r_norm, hypot(r_norm, sqrt(multiplier) * x_norm), grad_norm, x_norm, relative
+        r_norm=truth.r_norm,
+        rbar_norm=truth.rbar_norm,
+        grad_norm=truth.grad_norm,
+        x_norm=truth.x_norm,
+        relative_grad=truth.grad_norm / at_zero if at_zero else truth.grad_norm and inf,
     )
 
 
@@ -88,9 +105,27 @@ def check_adjoint(A: Any, *, like: Any = None, seed: int = 0) -> float:
     Warns
     -----
     AdjointWarning
-        If the mismatch is above the square root of the machine epsilon.
+        If the mismatch is above the square root of the machine epsilon. If the adjoint is off by
+        a constant factor, the warning gives it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lsqsolve import Operator, check_adjoint
+    >>> running_sum = Operator((5, 5), np.cumsum, lambda u: np.cumsum(u[::-1])[::-1])
+    >>> check_adjoint(running_sum) < 1e-14
+    True
     """
     matrix = recognise(A, "A")
+    vectors = _vectors_for(matrix, like)
+    trial = try_adjoint(WeightedMatrix(matrix, None, vectors, None), seed)
+    if not trial.mismatch <= sqrt(vectors.eps):
+        text = f"rmatvec is not the adjoint of matvec (relative mismatch {trial.mismatch:.1e})"
+        warn(f"{text}. {trial.explanation()}".strip(), AdjointWarning)
+    return trial.mismatch
+
+
+def _vectors_for(matrix: Any, like: Any) -> Vectors:
     dtypes = {"A": matrix.dtype, "like": getattr(like, "dtype", None)}
     dtypes = {name: dtype for name, dtype in dtypes.items() if dtype is not None}
     if like is None and (layout := as_layout(getattr(matrix, "in_shape", None))):
@@ -99,26 +134,14 @@ def check_adjoint(A: Any, *, like: Any = None, seed: int = 0) -> float:
         like = matrix.data if library_of(getattr(matrix, "data", None)) else matrix
     like = as_array([0.0] if like is None else like, "like")
     vectors = choose_vectors(like, common_dtype(like, dtypes or {"like": like.dtype}), None)
-    linear, (m, n), rng = as_map(matrix, vectors, "A"), matrix.shape, np.random.default_rng(seed)
+    if isinstance(matrix, Operator) and not vectors.is_complex and _gives_complex(matrix, vectors):
+        return choose_vectors(like, np.promote_types(vectors.dtype, np.complex64), None)
+    return vectors
 
-    def random(size: int) -> Vector:
-        values = rng.standard_normal(size)
-        return vectors.from_numpy(
-            values + 1j * rng.standard_normal(size) if vectors.is_complex else values, "v"
-        )
 
-    mismatch = typical = 0.0
-    for _ in range(3):
-        u, v = random(m), random(n)
-        sides = []
-        for x, image in ((u, vectors.copy(linear.matvec(v))), (v, linear.rmatvec(u))):
-            typical = hypot(typical, vectors.norm(image))
-            sides += vectors.read([vectors.dot(x, image, 1.0, 1.0)], ())
-        mismatch = hypot(mismatch, sides[0] - sides[1])
-    mismatch = mismatch / typical if typical else 0.0
-    if not mismatch <= sqrt(vectors.eps):
-        warn(
-            f"rmatvec is not the adjoint of matvec (relative mismatch {mismatch:.1e})",
-            AdjointWarning,
-        )
-    return mismatch
+def _gives_complex(operator: Operator, vectors: Vectors) -> bool:
+    n = operator.shape[1]
+    image = operator @ (vectors.zeros(n) + 1.0 / sqrt(max(n, 1)))
+    return (
+        hasattr(image, "dtype") and working_dtype(image.dtype, "the result of matvec").kind == "c"
+    )

@@ -29,6 +29,7 @@ def adopt_if_new(solver: Solver, transform: Transform) -> None:
     if system.weighted.weights or system.scaling:
         if not vectors.same_fingerprint(vectors.fingerprint(transform.b), stepper.b_fingerprint):
             raise ValueError("the solver must be made with the weighted right-hand side, Wb")
+        stepper.adopt(transform.options(stepper.options))
         stepper.frame = transform.frame()
 
 
@@ -44,6 +45,7 @@ def check_same_problem(solver: Solver, transform: Transform, error: type[ValueEr
     for name, then, now in (
         ("weights", frame.weights, offered.weights),
         (scaling, frame.scaling, offered.scaling),
+        ("penalty", frame.penalty, offered.penalty),
     ):
         if then is None and now is not None:
             raise error(f"the solve began without {name}: leave {name}= out")
@@ -86,7 +88,7 @@ def _take_over(saved: Solver, fresh: Solver, transform: Transform, given: Contai
     if kinds[0] != kinds[1]:
         raise CheckpointError(f"the solve began as {kinds[0]}, not {kinds[1]}")
     if old.frame.damp != new.frame.damp:
-        raise CheckpointError("the solve began with another damp or precond: pass the same again")
+        raise CheckpointError("the solve began with another damp, precond or penalty")
     check_same_problem(saved, transform, CheckpointError)
     before, now = asdict(old.options), asdict(new.options)
     for name in now:

@@ -3,19 +3,17 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from lsqsolve._warn import warn
+from lsqsolve.drivers._finishing import finish
 from lsqsolve.drivers._inputs import Inputs, Problem
 from lsqsolve.drivers._loop import Path, Watch, drive
 from lsqsolve.drivers._matching import adopt_if_new, check_same_problem
-from lsqsolve.drivers._result import Result, result_of
-from lsqsolve.drivers._transform import Transform
-from lsqsolve.protocol import ConvergenceWarning, Reason, Status
+from lsqsolve.drivers._result import Result
+from lsqsolve.drivers._task import Task
 from lsqsolve.solvers._solver import Solver, stepper_of
-from lsqsolve.spaces._mpi import raise_on_all_ranks
+from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
+from lsqsolve.stepping._stepper import Stepper
 
 _S = TypeVar("_S", bound=Solver)
-
-_ASKED_FOR = Reason.STOPPED, Reason.STEIHAUG_TOINT, Reason.SPACE_LIMIT
 
 
 def run(
@@ -26,6 +24,8 @@ def run(
     weights: Any = None,
     precond: Any = None,
     inverse_scale: Any = None,
+    penalty: Any = None,
+    verify: bool = False,
     callback: Callable[[_S], object] | None = None,
     progress: bool = False,
     checkpoint: Path | None = None,
@@ -35,16 +35,16 @@ def run(
 
     Parameters
     ----------
-    solver : LSQR, LSMR, LSTR or LSRT
+    solver : LSQR, LSMR, LSTR, LSRT or LSDP
         The solver, at any step. Its pending product is done unless it has been already.
     A : array, sparse array or operator
         As for `lsqr`.
     b : array
         The right-hand side that the solve began with.
-    weights, precond, inverse_scale : optional
+    weights, precond, inverse_scale, penalty : optional
         Those that the solve began with. A new solver must have been made with Wb.
-    callback, progress, checkpoint, checkpoint_every : optional
-        As for `lsqr`, except that the checkpoint is only written, never read.
+    verify, callback, progress, checkpoint, checkpoint_every : optional
+        As for `lsqr`, except that ``verify`` is off by default and the checkpoint is never read.
 
     Returns
     -------
@@ -59,42 +59,50 @@ def run(
     Warns
     -----
     ConvergenceWarning
-        If the solve ends unconverged, other than by a stop that was asked for.
+        If the solve ends unconverged, other than by a stop that was asked for, or fails the
+        recheck.
+
+    Examples
+    --------
+    >>> from lsqsolve import lstr, run
+    >>> A, b = [[1.0, 0.0], [0.0, 1.0]], [3.0, 4.0]
+    >>> solver = lstr(A, b, radius=2.5).solver
+    >>> solver.restart(radius=1.0)
+    >>> run(solver, A, b).x.round(6)
+    array([0.6, 0.8])
     """
     if not isinstance(solver, Solver):
-        raise TypeError(f"solver must be an LSQR, LSMR, LSTR or LSRT object, not {solver!r}")
+        raise TypeError(f"solver must be an LSQR, LSMR, LSTR, LSRT or LSDP object, not {solver!r}")
     stepper = stepper_of(solver)
-    problem = Problem(A, b, weights=weights, precond=precond, inverse_scale=inverse_scale)
+    problem = Problem(
+        A, b, weights=weights, precond=precond, inverse_scale=inverse_scale, penalty=penalty
+    )
     watch = Watch(
+        verify=verify,
         callback=callback,
         progress=progress,
         checkpoint=checkpoint,
         checkpoint_every=checkpoint_every,
     )
     with raise_on_all_ranks(stepper.space):
-        if stepper.takes_precond and inverse_scale is not None:
-            raise TypeError(f"{stepper.name} takes precond=, not inverse_scale=")
-        if not stepper.takes_precond and precond is not None:
-            raise TypeError(f"{stepper.name} takes inverse_scale=, not precond=")
-        if stepper.frame.damp and precond is None:
-            raise ValueError("the solve began with precond: pass the same precond= again")
+        _check_factors(problem, stepper)
         watch.check()
         inputs = Inputs(problem, space=stepper.space)
-        transform = inputs.transform(stepper.vectors, stepper.frame.damp)
+    require_same(stepper.space, watch.facts())
+    transform = inputs.transform(stepper.vectors, stepper.frame.damp, stepper.options.unit_vectors)
     adopt_if_new(solver, transform)
     check_same_problem(solver, transform, ValueError)
-    return complete(solver, transform, watch)
+    task = Task(solver, transform)
+    drive(task, watch)
+    return finish([task], watch.verify)[0].result()
 
 
-def complete(solver: _S, transform: Transform, watch: Watch) -> Result[_S]:
-    drive(solver, transform, watch)
-    result = result_of(solver, transform)
-    info = result.info
-    if result.status is not Status.CONVERGED and info.reason not in _ASKED_FOR:
-        warn(
-            f"{stepper_of(solver).name} did not converge in {info.iter} iterations "
-            f"({result.status.name}). "
-            f"{info.reason.message} The gradient's norm is {info.grad_norm:.1e}.",
-            ConvergenceWarning,
+def _check_factors(problem: Problem, stepper: Stepper) -> None:
+    if stepper.takes_precond and problem.inverse_scale is not None:
+        raise TypeError(f"{stepper.name} takes precond=, not inverse_scale=")
+    if not stepper.takes_precond and problem.precond is not None:
+        raise TypeError(f"{stepper.name} takes inverse_scale=, not precond=")
+    if problem.penalty is not None and getattr(stepper.options, "damp", True):
+        raise ValueError(
+            "the solve began without penalty: leave penalty= out, or call lsqr() or lsmr() instead"
         )
-    return result

@@ -5,22 +5,30 @@ import signal
 import threading
 from time import perf_counter
 from types import FrameType
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 from lsqsolve._warn import warn
-from lsqsolve.operators._matrices import call_out
+from lsqsolve.operators._calling import call_out
 from lsqsolve.protocol import Action, Status
-from lsqsolve.solvers._solver import Solver, stepper_of
-from lsqsolve.spaces._mpi import raise_on_all_ranks, ranks_of
+from lsqsolve.spaces._mpi import MPISpace, raise_on_all_ranks, ranks_of
+
+
+class Savable(Protocol):
+    @property
+    def action(self) -> Action | None: ...
+    @property
+    def status(self) -> Status: ...
+    def save(self, path: str | os.PathLike[str]) -> None: ...
 
 
 class Saver:
     """Saves a solver on entry, every so often, and at the end."""
 
-    def __init__(self, solver: Solver, path: str | os.PathLike[str], every: float) -> None:
+    def __init__(
+        self, solver: Savable, path: str | os.PathLike[str], every: float, space: Any
+    ) -> None:
         self._solver, self._path, self._every = solver, path, every
-        stepper = stepper_of(solver)
-        self._space, self._distributed = stepper.space, stepper.vectors.distributed
+        self._space, self._distributed = space, isinstance(space, MPISpace)
         self._interrupted = self._handling = False
 
     def __enter__(self) -> Self:

@@ -1,33 +1,32 @@
 """The way from the caller's problem to the solver's, and back.
 
-The caller minimises ‖W(Ax − b)‖² + damp²‖x‖², starting from x0. The solver works on y, where
-x = shift + Py, with the matrix WAP. Under a preconditioner the damping must stay on ‖x‖, so it
-leaves the solver and is stacked under that matrix:
+The caller minimises ‖W(Ax − b)‖² + damp²‖Lx‖², starting from x0. The solver works on y, where
+x = shift + Py, with the matrix WAP. Its own damping acts on ‖y‖, so with a preconditioner or a
+penalty the damping is stacked under that matrix instead:
 
-    minimise  ‖ [WAP; damp·P]·y − [W(b − A·shift); −damp·shift] ‖.
+    minimise  ‖ [WA; damp·L]·P·y − [W(b − A·shift); −damp·L·shift] ‖.
 
 The shift is zero, unless P cannot be inverted to turn x0 into a guess at y. Then it is x0.
 """
 
-from math import hypot, isfinite, nan
+from functools import cached_property
+from math import inf, isfinite, sqrt
 from typing import Any
 
 from attrs import evolve
 
-from lsqsolve.krylov._point import other_leg
 from lsqsolve.methods._guess import guess_is_useless
-from lsqsolve.operators._layout import Layout
-from lsqsolve.operators._products import Products
-from lsqsolve.operators._system import LinearSystem, fingerprint
-from lsqsolve.protocol import Info, Reason
+from lsqsolve.operators._factors import Factor
+from lsqsolve.operators._layout import Layout, structured
+from lsqsolve.operators._system import LinearSystem
 from lsqsolve.solvers._options import Options
 from lsqsolve.solvers._solver import Setup
-from lsqsolve.spaces._base import Vector, Vectors
+from lsqsolve.spaces._base import Vector
 from lsqsolve.stepping._frame import Frame
 
 
 class Transform:
-    """Takes b, x0 and the options to the solver's problem, and its y and info back."""
+    """Takes b, x0 and the options to the solver's problem, and what it finds back."""
 
     def __init__(
         self,
@@ -36,24 +35,65 @@ class Transform:
         *,
         guess: Vector | None,
         layout: Layout | None,
-        keeps_problem: bool,
+        is_precond: bool,
     ) -> None:
-        """`keeps_problem` says that the solver's problem only stands in for the caller's."""
-        self.system, self.vectors, self.guess = system, system.vectors, guess
-        self.layout, self.keeps_problem = layout, keeps_problem
+        self.system, self.vectors, self.guess, self.layout = system, system.vectors, guess, layout
+        self.is_precond = is_precond
+        # Whether the solver's problem only stands in for the caller's, so that its norms are not
+        # the ones to report. Under inverse_scale the problem in y is the one that was asked for.
+        self.stands_in = is_precond or bool(system.damp)
+        self._shrink, self._stretch = (
+            system.scaling.singular_range if system.scaling else (1.0, 1.0)
+        )
         weights = system.weighted.weights
         self.b = b if weights is None else self.vectors.copy(weights.map.matvec(b))
+
+    @cached_property
+    def b_norm(self) -> float:
+        return self.vectors.u_norm(self.b)
 
     # To the solver.
 
     def options(self, options: Options) -> Options:
-        scaling = self.system.scaling
-        if getattr(options, "wantse", False) and scaling and scaling.diagonal is None:
+        """The options that mean for y what the caller's mean for x."""
+        system = self.system
+        if not system.factors():
+            return options
+        if getattr(options, "wantse", False) and system.scaling and system.scaling.diagonal is None:
             raise ValueError('wantse needs precond to be a vector or "columns", not an operator')
-        stacked: dict[str, Any] = {"damp": 0.0}
-        return evolve(options, **stacked) if self.system.damp else options
+        least, xtol = self._least_singular_value(options.least_singular_value), options.xtol
+        if xtol is not None:
+            self._check_that_a_bound_remains(options, least)
+            xtol *= self._shrink / self._stretch  # since ‖Pe‖/‖Py‖ ≤ cond(P)·‖e‖/‖y‖
+        options = evolve(options, least_singular_value=least, xtol=xtol)
+        undamped: Any = options
+        return evolve(undamped, damp=0.0) if system.damp else options
 
-    def setup(self, out: Any, shift: Vector | None = None) -> Setup:
+    def _least_singular_value(self, of_a: float) -> float:
+        """A lower bound on the least nonzero singular value of the solver's matrix.
+
+        A's bound says nothing of a stacked matrix, in which A's null space is no longer null.
+        """
+        system = self.system
+        if system.damp:
+            return system.damp * _least(system.penalty) * self._shrink
+        return of_a and _least(system.weighted.weights) * of_a * self._shrink
+
+    def _check_that_a_bound_remains(self, options: Options, least: float) -> None:
+        system = self.system
+        needs_a = options.least_singular_value and getattr(options, "damp", None) == 0.0
+        if system.scaling and not self._shrink:
+            culprit = system.scaling.name
+        elif not least and (system.damp or needs_a):
+            culprit = "penalty" if system.damp else "weights"
+        else:
+            return
+        raise ValueError(
+            f"xtol needs a bound on the error, and there is none unless {culprit} is a vector "
+            "without zeros: leave xtol out, and tighten the other tolerances instead"
+        )
+
+    def setup(self, space: Any, out: Any, shift: Vector | None = None) -> Setup:
         """A `shift` that is given is kept, however poor a guess it is."""
         system, rhs = self.system, self._right_hand_side(shift)
         y0 = self.guess if shift is None else None
@@ -62,17 +102,25 @@ class Transform:
                 y0, (rhs, shift) = None, self._shifted_if_useful(rhs, y0)
             else:
                 y0 = y0 / system.scaling.diagonal
-        n, space = system.shape[1], system.weighted.space
         return Setup(
-            b=rhs, n=n, vectors=self.vectors, space=space, out=out, x0=y0, frame=self.frame(shift)
+            b=rhs,
+            n=system.shape[1],
+            vectors=self.vectors,
+            space=space,
+            out=out,
+            x0=y0,
+            frame=self.frame(shift),
+            product_cost=system.weighted.product_cost(),
         )
 
     def frame(self, shift: Vector | None = None) -> Frame:
-        system, vectors = self.system, self.vectors
+        system = self.system
+        weights, scaling, penalty = system.weighted.weights, system.scaling, system.penalty
         return Frame(
-            weights=fingerprint(system.weighted.weights, vectors),
-            scaling=fingerprint(system.scaling, vectors),
-            b=vectors.fingerprint(self.b) if system.damp or shift is not None else None,
+            weights=weights.fingerprint() if weights else None,
+            scaling=scaling.fingerprint() if scaling else None,
+            penalty=penalty.fingerprint() if penalty else None,
+            b=self.vectors.fingerprint(self.b) if system.damp or shift is not None else None,
             damp=system.damp,
             shift=shift,
         )
@@ -80,55 +128,48 @@ class Transform:
     def _right_hand_side(self, shift: Vector | None) -> Vector:
         system, vectors, rhs = self.system, self.vectors, self.b
         if shift is not None:
-            if not isfinite(vectors.norm(None, shift)):
-                raise ValueError("x0 must be finite")
-            rhs = vectors.combine(vectors.copy(rhs), system.weighted.map.matvec(shift), 1.0, -1.0)
-        if system.damp:
-            lower = vectors.zeros(system.shape[1]) if shift is None else -system.damp * shift
-            rhs = vectors.xp.concat([rhs, lower])
-        return rhs
+            rhs = vectors.combine(vectors.copy(rhs), system.weighted.map().matvec(shift), 1.0, -1.0)
+        if system.lower is None:
+            return rhs
+        rows = system.shape[0] - system.weighted.m
+        lower = vectors.zeros(rows) if shift is None else -system.lower.matvec(shift)
+        return vectors.xp.concat([rhs, lower])
 
     def _shifted_if_useful(self, rhs: Vector, guess: Vector) -> tuple[Vector, Vector | None]:
         vectors, shifted = self.vectors, self._right_hand_side(guess)
-        residual = vectors.norm(shifted)
-        if not isfinite(residual) or guess_is_useless(residual, vectors.norm(rhs), vectors.eps):
+        residual = vectors.u_norm(shifted)
+        if not isfinite(residual) or guess_is_useless(residual, self.b_norm, vectors.eps):
             return rhs, None
         return shifted, vectors.copy(guess)
 
     # Back to the caller.
 
     def x(self, y: Vector, shift: Vector | None) -> Vector:
-        vectors, scaling = self.vectors, self.system.scaling
-        if scaling is None and shift is None:
-            return y
-        x = vectors.copy(y if scaling is None else scaling.map.matvec(y))
-        return x if shift is None else vectors.combine(x, shift, 1.0, 1.0)
+        """shift + Py, as a flat vector of the working type."""
+        x = self.system.scaled(y)
+        return x if shift is None else self.vectors.combine(self.vectors.copy(shift), x, 1.0, 1.0)
 
-    def standard_errors(self, se: Vector) -> Vector:
-        scaling = self.system.scaling
-        return se if scaling is None else se * self.vectors.xp.abs(scaling.diagonal)
+    def as_real_if_it_is(self, x: Vector) -> Vector:
+        xp = self.vectors.xp
+        return xp.asarray(xp.real(x), copy=True) if self.system.weighted.has_real_unknowns else x
 
-    def info(self, info: Info, x: Vector, shift: Vector | None) -> Info:
-        """Under a preconditioner, the caller's gradient cannot be had without two more products."""
-        if not self.keeps_problem:
-            return info
-        damp, products = self.system.damp, info.products + (shift is not None)
-        if info.reason is Reason.NOT_FINITE:
-            x_norm = self.vectors.norm(None, x)
-            r_norm, grad_norm = other_leg(info.r_norm, damp * x_norm), nan
-        else:
-            plain = self.system.weighted.products(None)
-            r_norm, grad_norm, x_norm = measure(plain, self.b, x, damp * damp, self.vectors)
-            products += 2
-        rbar_norm = hypot(r_norm, damp * x_norm)
-        info = evolve(info, r_norm=r_norm, rbar_norm=rbar_norm, grad_norm=grad_norm, x_norm=x_norm)
-        return evolve(info, products=products, multiplier=damp * damp, obj=rbar_norm * rbar_norm)
+    def laid_out(self, x: Vector) -> Any:
+        return structured(x, self.layout)
+
+    def x_error(self, y_error: float, y_norm: float) -> float:
+        """The bound for x = Py, with the rounding of that product."""
+        if self.system.scaling is None:
+            return y_error
+        return self._stretch * (y_error + self.vectors.eps * y_norm) if self._shrink else inf
+
+    def standard_errors(self, se: Vector, shape: tuple[int, int], is_damped: bool) -> Vector:
+        """Those of x, given the solver's. A row that is zero is no observation."""
+        system = self.system
+        if system.scaling is not None:
+            se = se * self.vectors.xp.abs(system.scaling.diagonal)
+        spare, idle = shape[0] if is_damped else shape[0] - shape[1], system.idle_rows()
+        return se * sqrt(max(spare, 1) / max(spare - idle, 1)) if idle else se
 
 
-def measure(
-    products: Products, b: Vector, x: Vector, multiplier: float, vectors: Vectors
-) -> tuple[float, float, float]:
-    """Return ‖Ax − b‖, ‖Aᵀ(Ax − b) + λx‖ and ‖x‖."""
-    residual = products.forward(vectors.scale(vectors.copy(b), -1.0), x)
-    gradient = products.adjoint_after_forward(vectors.scale(vectors.copy(x), multiplier), residual)
-    return vectors.norm(residual), vectors.norm(None, gradient), vectors.norm(None, x)
+def _least(factor: Factor | None) -> float:
+    return 1.0 if factor is None else factor.singular_range[0]

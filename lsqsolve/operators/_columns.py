@@ -1,54 +1,74 @@
-"""The scaling that gives a matrix columns of unit length."""
+"""The lengths of a stored matrix's columns, found without a copy of it."""
 
 from typing import Any
 
 import numpy as np
 
+from lsqsolve.operators._arrays import is_sparse
+from lsqsolve.operators._compiled import compiled_column_squares
 from lsqsolve.operators._libraries import squared_column_lengths
-from lsqsolve.operators._matrices import check_structure, is_sparse
+from lsqsolve.operators._matrices import check_structure
 from lsqsolve.spaces._base import Vector, Vectors
 
-_BLOCK = 1 << 16  # entries handled at a time, so that A is never copied
+_BLOCK = 1 << 16  # entries handled at a time
+_LOW, _HIGH = 1e-270, 1e300  # a sum of squares between these has lost nothing
 
 
-def unit_column_scale(matrix: Any, weights: Vector | None, damp: float, vectors: Vectors) -> Vector:
-    """The reciprocal column lengths of [diag(weights)·A; damp·I], and 1 for an empty column."""
+def column_lengths(matrix: Any, weights: Vector | None, vectors: Vectors) -> Vector:
+    """Those of diag(weights)·A, as a real array. Repeated sparse entries count one by one."""
     xp = vectors.xp
-    if xp is np:
-        lengths = (_sparse_lengths if is_sparse(matrix) else _dense_lengths)(matrix, weights)
-        lengths = vectors.from_numpy(np.hypot(lengths, damp), "v")
-    else:
-        lengths = xp.sqrt(squared_column_lengths(matrix, weights, vectors) + damp * damp)
-    if not bool(xp.all(xp.isfinite(lengths))):
-        raise ValueError("A must be finite for its columns to be scaled")
-    return 1.0 / xp.where(lengths == 0.0, xp.ones_like(lengths), lengths)
-
-
-def _dense_lengths(matrix: Any, weights: Vector | None) -> Any:
-    m, n = matrix.shape
-    lengths, rows = np.zeros(n), max(1, _BLOCK // n)
-    for start in range(0, m, rows):
-        sizes = _sizes(matrix[start : start + rows])
-        if weights is not None:
-            sizes *= np.abs(weights[start : start + rows, None])
-        largest = np.maximum(sizes.max(axis=0), np.finfo(float).tiny)
-        with np.errstate(invalid="ignore"):
-            lengths = np.hypot(lengths, largest * np.linalg.norm(sizes / largest, axis=0))
+    if xp is not np:
+        squares = squared_column_lengths(matrix, weights, vectors)
+        return xp.sqrt(vectors.real(squares))
+    with np.errstate(all="ignore"):
+        rows = None if weights is None else _sizes(weights)
+        squares = (_sparse_squares if is_sparse(matrix) else _dense_squares)(matrix, rows)
+        lengths = np.sqrt(squares)
+        if not _LOW < squares.min() <= squares.max() < _HIGH:
+            doubtful = np.flatnonzero(~((squares > _LOW) & (squares < _HIGH)))
+            lengths[doubtful] = _lengths_without_squares(matrix[:, doubtful], rows)
     return lengths
 
 
-def _sparse_lengths(matrix: Any, weights: Vector | None) -> Any:
-    check_structure(matrix, "A")
-    if not matrix.has_canonical_format:  # repeated entries add up before they are squared
-        matrix = matrix.copy()
-        matrix.sum_duplicates()
-    lengths, entries = np.zeros(matrix.shape[1]), matrix.indptr[-1]
-    for start in range(0, entries, _BLOCK):
-        places = np.arange(start, min(start + _BLOCK, entries))
-        lines, index = np.searchsorted(matrix.indptr, places, "right") - 1, matrix.indices[places]
-        rows, columns = (lines, index) if matrix.format == "csr" else (index, lines)
-        sizes = _sizes(matrix.data[places])
-        np.hypot.at(lengths, columns, sizes if weights is None else sizes * np.abs(weights[rows]))
+def merged(matrix: Any, name: str) -> Any:
+    """The matrix, or a copy of it in which repeated sparse entries have been added up."""
+    if is_sparse(matrix):
+        check_structure(matrix, name)
+        if not matrix.has_canonical_format:
+            matrix = matrix.copy()
+            matrix.sum_duplicates()
+    return matrix
+
+
+def _dense_squares(matrix: Any, rows: Any) -> Any:
+    if matrix.dtype.kind == "c":
+        return _dense_squares(matrix.real, rows) + _dense_squares(matrix.imag, rows)
+    if rows is None:
+        return np.einsum("ij,ij->j", matrix, matrix, dtype=float)
+    return np.einsum("ij,ij,i->j", matrix, matrix, rows * rows, dtype=float)
+
+
+def _sparse_squares(matrix: Any, rows: Any) -> Any:
+    if (compiled := compiled_column_squares(matrix, rows)) is not None:
+        return compiled
+    squares, starts, lines = np.zeros(matrix.shape[1]), matrix.indptr, len(matrix.indptr) - 1
+    step = max(1, lines * _BLOCK // max(1, int(starts[-1])))
+    for first in range(0, lines, step):
+        bounds = starts[first : first + step + 1]
+        entries = slice(bounds[0], bounds[-1])
+        line = np.repeat(np.arange(first, first + len(bounds) - 1), np.diff(bounds))
+        index, sizes = matrix.indices[entries], _sizes(matrix.data[entries])
+        row, column = (line, index) if matrix.format == "csr" else (index, line)
+        np.add.at(squares, column, np.square(sizes if rows is None else sizes * rows[row]))
+    return squares
+
+
+def _lengths_without_squares(matrix: Any, rows: Any) -> Any:
+    if not is_sparse(matrix):
+        return np.hypot.reduce(_sizes(matrix) * (1.0 if rows is None else rows[:, None]), axis=0)
+    entries, lengths = matrix.tocoo(), np.zeros(matrix.shape[1])
+    sizes = _sizes(entries.data) * (1.0 if rows is None else rows[entries.row])
+    np.hypot.at(lengths, entries.col, sizes)
     return lengths
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import define
 
 from lsqsolve.kernels._select import native, note_large_solve_on_twins
-from lsqsolve.operators._matrices import is_sparse
+from lsqsolve.operators._arrays import is_sparse
 from lsqsolve.operators._products import Products
 from lsqsolve.spaces._base import Vector, Vectors
 

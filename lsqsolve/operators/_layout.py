@@ -69,14 +69,6 @@ def structured(vector: Vector, layout: Layout | None) -> Any:
     return vector if layout is None else layout.unflatten(vector)
 
 
-def flat(value: Any, name: str, layout: Layout | None) -> Any:
-    """A vector that may have come as a column, or in an operator's own layout, as a flat array."""
-    if layout is not None and layout.holds(value):
-        return layout.flatten(value, name)
-    array = as_array(value, name)
-    return reshaped(array, (-1,)) if array.ndim == 2 and array.shape[1] == 1 else array
-
-
 def reshaped(array: Any, shape: tuple[int, ...]) -> Any:
     if hasattr(array, "reshape"):
         return array.reshape(shape)

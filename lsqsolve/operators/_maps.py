@@ -23,6 +23,10 @@ class Map:
         return Map(lambda v: self.matvec(first.matvec(v)), lambda u: first.rmatvec(self.rmatvec(u)))
 
 
+def multiple(a: float) -> Function:
+    return lambda x: a * x
+
+
 def diagonal_map(diagonal: Vector, vectors: Vectors) -> Map:
     conjugate = vectors.xp.conj(diagonal) if vectors.is_complex else diagonal
     return Map(lambda v: diagonal * v, lambda u: conjugate * u)

@@ -1,46 +1,56 @@
 """Whatever a caller gives as a matrix, as a pair of functions on the solver's own vectors."""
 
-import sys
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from lsqsolve.operators._layout import Layout, as_layout, structured
+from lsqsolve.operators._arrays import as_numbers, is_sparse
+from lsqsolve.operators._calling import Calls
+from lsqsolve.operators._foreign import as_operator, is_operator
 from lsqsolve.operators._libraries import library_map
 from lsqsolve.operators._maps import Function, Map, with_conjugation
 from lsqsolve.operators._operator import Operator
 from lsqsolve.spaces._array_api import library_of
 from lsqsolve.spaces._base import Vector, Vectors
-from lsqsolve.spaces._numpy import as_numpy
 
-
-def is_sparse(value: Any) -> bool:
-    sparse = sys.modules.get("scipy.sparse")  # if it is not imported, nobody holds its arrays
-    return sparse is not None and bool(sparse.issparse(value))
-
-
-def is_operator(value: Any) -> bool:
-    return hasattr(value, "matvec")
+_PARTS = "data", "indices", "indptr"
 
 
 def recognise(value: Any, name: str) -> Any:
     """Return an `Operator`, a CSR or CSC array, a NumPy array, or another library's matrix."""
-    if isinstance(value, Operator):
-        return value
     if is_operator(value):
-        if not (hasattr(value, "rmatvec") and hasattr(value, "shape")):
-            raise TypeError(f"{name} has matvec, but needs rmatvec and shape as well")
-        dtype = getattr(value, "dtype", None)
-        return Operator(value.shape, value.matvec, value.rmatvec, dtype=dtype)
-    if not (is_sparse(value) or library_of(value)):
-        array = as_numpy(value, name)
-        if array.dtype.hasobject:
-            raise TypeError(f"{name} must be a matrix or an Operator, not {type(value).__name__}")
-        value = array
-    if len(value.shape) != 2:
-        raise ValueError(f"{name} must be two-dimensional, but has shape {tuple(value.shape)}")
-    return value.tocsr() if is_sparse(value) and value.format not in ("csr", "csc") else value
+        return as_operator(value, name)
+    matrix = value if is_sparse(value) else as_numbers(value, name)
+    if isinstance(matrix, np.ndarray) and matrix.dtype.hasobject:
+        raise TypeError(f"{name} must be a matrix or an Operator, not {type(value).__name__}")
+    if len(matrix.shape) != 2:
+        raise ValueError(f"{name} must be two-dimensional, but has shape {tuple(matrix.shape)}")
+    return matrix.tocsr() if is_sparse(matrix) and matrix.format not in ("csr", "csc") else matrix
+
+
+def stored_entries(matrix: Any) -> int:
+    if str(getattr(matrix, "layout", "")).startswith("torch.sparse"):
+        return int((matrix.coalesce() if matrix.is_sparse else matrix).values().numel())
+    dense = matrix.shape[0] * matrix.shape[1]
+    return int(getattr(matrix, "nnz", getattr(matrix, "nse", dense)))  # SciPy's name, and JAX's
+
+
+def where_not_finite(linear: Map, shape: tuple[int, int], name: str, vectors: Vectors) -> str:
+    """A sentence on where a stored matrix holds NaN or infinity, or "" if it holds none."""
+
+    def faults(product: Function, size: int) -> Any:
+        means = product(vectors.zeros(size) + 1.0 / max(size, 1))  # a mean cannot overflow
+        return np.flatnonzero(~np.isfinite(vectors.to_numpy(means)))
+
+    rows, columns = faults(linear.matvec, shape[1]), faults(linear.rmatvec, shape[0])
+    if not (rows.size and columns.size):
+        return ""
+    if rows.size == 1 or columns.size == 1:
+        return f"{name} holds NaN or infinity in row {rows[0]}, column {columns[0]}."
+    return (
+        f"{name} holds NaN or infinity in {rows.size} rows, from row {rows[0]}, "
+        f"and in {columns.size} columns, from column {columns[0]}."
+    )
 
 
 def check_structure(matrix: Any, name: str) -> None:
@@ -61,40 +71,13 @@ def check_structure(matrix: Any, name: str) -> None:
 def as_map(matrix: Any, vectors: Vectors, name: str) -> Map:
     """Make the map of anything that `recognise` returns."""
     if isinstance(matrix, Operator):
-        return Map(
-            caller_function(matrix, matrix.matvec, vectors, f"matvec of {name}", forward=True),
-            caller_function(matrix, matrix.rmatvec, vectors, f"rmatvec of {name}", forward=False),
-        )
+        calls = Calls(matrix, vectors, name)
+        return Map(calls.matvec, calls.rmatvec)
     ours, theirs = vectors.place()["library"], library_of(matrix) or "numpy"
     if ours != theirs:
         raise TypeError(f"{name} is a {theirs} matrix, but b is a {ours} vector: convert one")
     vectors.check_kind(matrix.dtype, name)
     return (_numpy_map if ours == "numpy" else library_map)(matrix, vectors, name)
-
-
-def call_out(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call the caller's code. Nothing is half done, so Ctrl-C is safe below this frame."""
-    return function(*arguments)
-
-
-def flattened(value: Any, layout: Layout | None, size: int, vectors: Vectors, name: str) -> Vector:
-    """Check what a caller's function returned, and give it as a flat vector."""
-    if value is None:
-        raise TypeError(f"{name} is None: the function must return its product")
-    return vectors.accept(value if layout is None else layout.flatten(value, name), name, size)
-
-
-def caller_function(
-    operator: Operator, function: Function, vectors: Vectors, name: str, *, forward: bool
-) -> Function:
-    layouts = as_layout(operator.in_shape), as_layout(operator.out_shape)
-    given, returned = layouts if forward else layouts[::-1]
-    size, name = operator.shape[0 if forward else 1], f"the result of {name}"
-    if layouts == (None, None):
-        return lambda x: flattened(call_out(function, x), None, size, vectors, name)
-    return lambda x: flattened(
-        call_out(function, structured(x, given)), returned, size, vectors, name
-    )
 
 
 def _numpy_map(matrix: Any, vectors: Vectors, name: str) -> Map:
@@ -104,17 +87,25 @@ def _numpy_map(matrix: Any, vectors: Vectors, name: str) -> Map:
         check_structure(matrix, name)
         if matrix.dtype != dtype:
             parts = matrix.data.astype(dtype), matrix.indices, matrix.indptr
-            matrix = type(matrix)(parts, shape=matrix.shape)
+            matrix = _whole(type(matrix)(parts, shape=matrix.shape), matrix)
+        transpose = _whole(matrix.T, matrix)
     else:
         matrix = matrix.astype(dtype, copy=False)
+        transpose = matrix.T
 
     def product(factor: Any) -> Function:
         def by_parts(x: Vector) -> Vector:
-            pairs = factor @ np.ascontiguousarray(x).view(dtype).reshape(-1, 2)
-            return np.ascontiguousarray(pairs).view(vectors.dtype).reshape(-1)
+            pairs = factor @ np.ascontiguousarray(x).view(dtype).reshape(len(x), -1)
+            return np.ascontiguousarray(pairs).view(vectors.dtype).reshape(-1, *x.shape[1:])
 
         multiply: Function = by_parts if in_parts else factor.__matmul__
         # The solver reports what is not finite. SciPy's sparse products do not warn of it anyway.
         return multiply if is_sparse(factor) else np.errstate(all="ignore")(multiply)
 
-    return with_conjugation(product(matrix), product(matrix.T), np, matrix.dtype.kind == "c")
+    return with_conjugation(product(matrix), product(transpose), np, matrix.dtype.kind == "c")
+
+
+def _whole(derived: Any, matrix: Any) -> Any:
+    """Share all of a sparse matrix's arrays or none, since SciPy may sort them in place."""
+    shared = {np.may_share_memory(getattr(derived, part), getattr(matrix, part)) for part in _PARTS}
+    return derived if len(shared) == 1 else derived.copy()

@@ -81,7 +81,7 @@ class Operator:
         if callable(shape) and (matvec is None or rmatvec is None):  # the shape is left out
             shape, matvec, rmatvec = None, shape, rmatvec if matvec is None else matvec
         in_shape, out_shape = _structure(in_shape, "in_shape"), _structure(out_shape, "out_shape")
-        self.__attrs_init__(  # type: ignore[attr-defined]
+        self.__attrs_init__(
             shape=_shape(shape, out_shape, in_shape),
             matvec=_function(matvec, "matvec"),
             rmatvec=_function(rmatvec, "rmatvec"),
@@ -200,7 +200,7 @@ def _structure(value: Any, name: str) -> Structure | None:
     return value if value is None or isinstance(value, Layout) else _sizes(value, name)
 
 
-def _shape(given: Any, out_shape: Structure | None, in_shape: Structure | None) -> tuple[int, ...]:
+def _shape(given: Any, out_shape: Structure | None, in_shape: Structure | None) -> tuple[int, int]:
     image, domain = as_layout(out_shape), as_layout(in_shape)
     if given is None:
         if image is None or domain is None:
@@ -213,7 +213,7 @@ def _shape(given: Any, out_shape: Structure | None, in_shape: Structure | None) 
         raise ValueError(f"out_shape {out_shape} does not have the {shape[0]} entries of shape")
     if domain is not None and domain.size != shape[1]:
         raise ValueError(f"in_shape {in_shape} does not have the {shape[1]} entries of shape")
-    return shape
+    return shape[0], shape[1]
 
 
 def _times_vector(A: Operator, x: Any) -> Any:

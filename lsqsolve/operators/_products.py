@@ -5,12 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from attrs import define
 
-from lsqsolve.operators._layout import as_layout, structured
+from lsqsolve.operators._calling import Calls
 from lsqsolve.operators._maps import Map
-from lsqsolve.operators._matrices import as_map, call_out, flattened
-from lsqsolve.operators._operator import Operator
 from lsqsolve.spaces._base import Vector, Vectors
-from lsqsolve.spaces._mpi import MPISpace, ranks_of
+from lsqsolve.spaces._ranks import Ranks
 
 Update = Callable[[Vector, Vector], Vector]  # (the vector to update, the other) to the first
 
@@ -36,35 +34,26 @@ def from_map(linear: Map, vectors: Vectors) -> Products:
     return Products(forward, adjoint, adjoint)
 
 
-def from_sweep(operator: Operator, scale: Map | None, vectors: Vectors) -> Products:
+def from_sweep(calls: Calls, scale: Map | None, vectors: Vectors) -> Products:
     """Serve A·scale by the operator's own sweep."""
-    (m, n), u_shape, v_shape = (
-        operator.shape,
-        as_layout(operator.out_shape),
-        as_layout(operator.in_shape),
-    )
-    sweep, held = operator.sweep, [None]
-    assert sweep is not None
+    held = [None]
 
     def forward(u: Vector, v: Vector) -> Vector:
-        v = v if scale is None else scale.matvec(v)
-        z, back = call_out(sweep, structured(u, u_shape), structured(v, v_shape))
-        z = flattened(z, u_shape, m, vectors, "the first result of sweep")
-        held[0] = flattened(back, v_shape, n, vectors, "the second result of sweep")
+        z, held[0] = calls.sweep(u, v if scale is None else scale.matvec(v))
         return vectors.assign(u, z, "u")
 
     def adjoint_after_forward(v: Vector, u: Vector) -> Vector:
         return vectors.combine(v, held[0] if scale is None else scale.rmatvec(held[0]), 1.0, 1.0)
 
-    plain = from_map(as_map(operator, vectors, "A").after(scale), vectors)
+    plain = from_map(Map(calls.matvec, calls.rmatvec).after(scale), vectors)
     return Products(forward, plain.adjoint, adjoint_after_forward)
 
 
-def stacked(top: Products, m: int, damp: float, scale: Map, vectors: Vectors) -> Products:
-    """Serve [T; damp·scale], where T has m rows."""
+def stacked(top: Products, m: int, bottom: Map, vectors: Vectors) -> Products:
+    """Serve [top; bottom], where the top has m rows."""
 
     def forward(u: Vector, v: Vector) -> Vector:
-        lower = u[m:] + damp * scale.matvec(v)
+        lower = u[m:] + bottom.matvec(v)
         upper = top.forward(u[:m], v)
         if vectors.xp is not np:
             return vectors.assign(u, vectors.xp.concat([upper, lower]), "u")
@@ -73,7 +62,7 @@ def stacked(top: Products, m: int, damp: float, scale: Map, vectors: Vectors) ->
 
     def both_parts(update: Update) -> Update:
         def adjoint(v: Vector, u: Vector) -> Vector:
-            lower = damp * scale.rmatvec(u[m:])
+            lower = bottom.rmatvec(u[m:])
             return vectors.combine(update(v, u[:m]), lower, 1.0, 1.0)
 
         return adjoint
@@ -81,12 +70,12 @@ def stacked(top: Products, m: int, damp: float, scale: Map, vectors: Vectors) ->
     return Products(forward, both_parts(top.adjoint), both_parts(top.adjoint_after_forward))
 
 
-def summed_over_ranks(local: Products, n: int, space: MPISpace, vectors: Vectors) -> Products:
+def summed_over_ranks(local: Products, n: int, ranks: Ranks, vectors: Vectors) -> Products:
     """Serve a matrix of which each rank holds some rows."""
 
     def summed(update: Update) -> Update:
         def adjoint(v: Vector, u: Vector) -> Vector:
-            total = ranks_of(space).sum(vectors.to_numpy(update(vectors.zeros(n), u)))
+            total = ranks.sum(vectors.to_numpy(update(vectors.zeros(n), u)))
             return vectors.combine(v, vectors.from_numpy(total, "v"), 1.0, 1.0)
 
         return adjoint

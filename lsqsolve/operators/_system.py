@@ -1,104 +1,123 @@
-"""The matrix that a solver sees, made of the caller's A, weights W and scaling P."""
+"""The matrix that a solver sees, made of the caller's A, weights W, scaling P and penalty L."""
 
-from functools import cached_property
-from math import isfinite
-from typing import Any
-
-import numpy as np
+from collections.abc import Sequence
+from math import sqrt
 
 from lsqsolve.operators import _products as build
-from lsqsolve.operators._blocks import in_blocks
-from lsqsolve.operators._columns import unit_column_scale
-from lsqsolve.operators._compiled import compiled_products
 from lsqsolve.operators._factors import Factor
-from lsqsolve.operators._maps import Map
-from lsqsolve.operators._matrices import as_map
-from lsqsolve.operators._operator import Operator
-from lsqsolve.operators._products import Products
+from lsqsolve.operators._maps import Map, multiple
+from lsqsolve.operators._matrices import where_not_finite
+from lsqsolve.operators._weighted import WeightedMatrix
 from lsqsolve.spaces._base import Vector, Vectors
-from lsqsolve.spaces._mpi import ranks_of
-from lsqsolve.spaces._probe import irregular
-
-Fingerprint = tuple[float, float]
-
-
-class WeightedMatrix:
-    """WA, of shape (m, n) on this rank."""
-
-    def __init__(self, matrix: Any, weights: Factor | None, vectors: Vectors, space: Any) -> None:
-        self.matrix, self.weights, self.vectors, self.space = matrix, weights, vectors, space
-        self.is_stored = not isinstance(matrix, Operator)
-        self.m: int = (weights or matrix).shape[0]
-        self.n: int = matrix.shape[1]
-        if vectors.distributed and self.is_stored and ranks_of(space).splits_v:
-            raise ValueError("with v_comm, A must be an Operator that does its own communication")
-
-    @cached_property
-    def map(self) -> Map:
-        plain = as_map(self.matrix, self.vectors, "A")
-        return plain if self.weights is None else self.weights.map.after(plain)
-
-    def products(self, scaling: Factor | None) -> Products:
-        """Those of WAP, by the fastest way that there is."""
-        matrix, vectors, factors = self.matrix, self.vectors, (self.weights, scaling)
-        scale, products = None if scaling is None else scaling.map, None
-        if self.is_stored and all(f is None or f.diagonal is not None for f in factors):
-            weights, diagonal = (factor and factor.diagonal for factor in factors)
-            products = compiled_products(matrix, vectors, weights, diagonal)
-        if products is None:
-            matrix = in_blocks(matrix, vectors)
-            if isinstance(matrix, Operator) and matrix.sweep and self.weights is None:
-                products = build.from_sweep(matrix, scale, vectors)
-            else:
-                products = build.from_map(self.map.after(scale), vectors)
-        if vectors.distributed and self.is_stored:
-            products = build.summed_over_ranks(products, self.n, self.space, vectors)
-        return products
-
-    def unit_columns(self, damp: float, name: str) -> Factor:
-        """The P that gives [WA; damp·I]·P columns of unit length."""
-        weights, vectors = self.weights and self.weights.diagonal, self.vectors
-        if not self.is_stored or (self.weights and weights is None) or vectors.distributed:
-            raise ValueError(
-                f'{name}="columns" needs a whole, stored matrix and at most a vector of weights: '
-                "pass the reciprocal column lengths as a vector"
-            )
-        return Factor.of_diagonal(unit_column_scale(self.matrix, weights, damp, vectors), vectors)
-
-    def fingerprint(self) -> Fingerprint | None:
-        """That of a stored A. An operator's would cost a product."""
-        if not self.is_stored:
-            return None
-        plain = Factor(as_map(self.matrix, self.vectors, "A"), self.matrix.shape)
-        return fingerprint(plain, self.vectors)
+from lsqsolve.spaces._mpi import MPIVectors
 
 
 class LinearSystem:
-    """WAP, with damp·P stacked under it if `damp` is not zero."""
+    """[WA; damp·L]·P, without a right-hand side. An absent W, P or L is the identity.
 
-    def __init__(self, weighted: WeightedMatrix, scaling: Factor | None, damp: float) -> None:
+    With a `damp` of zero there is no lower part, and any damping is left to the solver.
+    """
+
+    def __init__(
+        self, weighted: WeightedMatrix, scaling: Factor | None, penalty: Factor | None, damp: float
+    ) -> None:
         self.weighted, self.scaling, self.damp = weighted, scaling, damp
+        self.penalty = penalty if damp else None
         self.vectors = vectors = weighted.vectors
-        if damp and (vectors.distributed or vectors.xp is None):
-            raise ValueError("damp with precond is not available together with space=")
-        self.shape = weighted.m + (weighted.n if damp else 0), weighted.n
-        self.products = weighted.products(scaling)
-        if damp and scaling:
-            self.products = build.stacked(self.products, weighted.m, damp, scaling.map, vectors)
+        self.is_direct = scaling is None and not damp
+        self.products = weighted.products(scaling, direct=self.is_direct)
+        self.shape, self.lower = (weighted.m, weighted.n), None
+        if damp:
+            self.shape = weighted.m + (penalty.shape[0] if penalty else weighted.n), weighted.n
+            self.lower = _damping(damp, vectors).after(penalty.map if penalty else None)
+            lower = self.lower.after(scaling.map if scaling else None)
+            self.products = build.stacked(self.products, weighted.m, lower, vectors)
+
+    def idle_rows(self) -> int:
+        """The rows, over all ranks, that are zero by their weight or are another rank's copy."""
+        weights, lower_rows = self.weighted.weights, self.shape[0] - self.weighted.m
+        copies = _copies(self.vectors)
+        idle = weights.empty_rows() if weights else 0
+        if self.penalty:
+            idle += self.penalty.empty_rows() // copies
+        return idle + (copies - 1) * lower_rows
+
+    def factors(self) -> list[Factor]:
+        return [factor for factor in (self.weighted.weights, self.scaling, self.penalty) if factor]
+
+    def scaled(self, y: Vector) -> Vector:
+        """Py, which is y itself or else a new vector."""
+        return y if self.scaling is None else self.vectors.copy(self.scaling.map.matvec(y))
+
+    def scaled_adjoint(self, g: Vector) -> Vector:
+        """Pᵀg, which the next product may overwrite."""
+        return g if self.scaling is None else self.scaling.map.rmatvec(g)
 
 
-def fingerprint(factor: Factor | None, vectors: Vectors) -> Fingerprint | None:
-    """Two numbers by which to know a matrix again."""
-    if factor is None:
-        return None
-    if vectors.xp is None:
-        return 0.0, 0.0
-    image = factor.diagonal
-    if image is None:
-        image = factor.map.matvec(_sample(factor.shape[1], vectors))
-    length, direction = vectors.fingerprint(image)
-    return (length, direction) if isfinite(length) else None
+def with_damping(lengths: Vector, penalty: Factor | None, damp: float, vectors: Vectors) -> Vector:
+    """The column lengths once damp·L is stacked below. An operator L counts as the identity."""
+    if not damp:
+        return lengths
+    lower = penalty.column_lengths if penalty else None
+    return vectors.xp.hypot(
+        lengths, damp * (vectors.xp.ones_like(lengths) if lower is None else lower)
+    )
 
 
-def _sample(size: int, vectors: Vectors) -> Vector:
-    return vectors.from_numpy(np.resize(irregular(min(size, 1021)), size), "v")
+def unit_columns(
+    weighted: WeightedMatrix, penalty: Factor | None, damp: float, name: str
+) -> Factor:
+    """The P that gives [WA; damp·L]·P columns of unit length, and leaves an empty one alone."""
+    vectors, xp = weighted.vectors, weighted.vectors.xp
+    if not weighted.has_column_lengths or vectors.distributed:
+        raise ValueError(
+            f'{name}="columns" needs a whole, stored matrix and at most a vector of weights: '
+            "pass the reciprocal column lengths as a vector"
+        )
+    lengths = with_damping(weighted.exact_column_lengths, penalty, damp, vectors)
+    if not bool(xp.all(xp.isfinite(lengths))):
+        where = where_not_finite(weighted.unweighted, weighted.matrix.shape, "A", vectors)
+        raise ValueError(f"A must be finite for its columns to be scaled. {where}".strip())
+    scale = 1.0 / xp.where(lengths == 0.0, xp.ones_like(lengths), lengths)
+    return Factor(scale, name, weighted.n, vectors)
+
+
+def forward_block(systems: Sequence[LinearSystem], vs: list[Vector]) -> list[Vector]:
+    """Each system's product with its v, by one block product with the WA that they share."""
+    xs = [system.scaled(v) for system, v in zip(systems, vs, strict=True)]
+    images: list[Vector] = _shared_block(systems).matvec(xs)
+    for j, system in enumerate(systems):
+        if system.lower:
+            images[j] = system.vectors.xp.concat([images[j], system.lower.matvec(xs[j])])
+    return images
+
+
+def adjoint_block(systems: Sequence[LinearSystem], us: list[Vector]) -> list[Vector]:
+    """The same for the adjoints."""
+    m, vectors = systems[0].weighted.m, systems[0].vectors
+    images: list[Vector] = _shared_block(systems).rmatvec([u[:m] for u in us])
+    for j, system in enumerate(systems):
+        if system.lower:
+            images[j] = images[j] + system.lower.rmatvec(us[j][m:])
+        if system.scaling:
+            images[j] = vectors.copy(system.scaled_adjoint(images[j]))
+    return images
+
+
+def _shared_block(systems: Sequence[LinearSystem]) -> Map:
+    return systems[0].weighted.block(direct=all(system.is_direct for system in systems))
+
+
+def _damping(damp: float, vectors: Vectors) -> Map:
+    """damp·I. Under MPI each of R ranks holds a copy over √R, and so needs no message."""
+    if vectors.xp is None or (isinstance(vectors, MPIVectors) and vectors.ranks.splits_v):
+        raise ValueError(
+            "damp with precond or penalty is not available with v_comm, or a Space of your own: "
+            "stack the damping under A yourself"
+        )
+    root = sqrt(_copies(vectors))
+    return Map(multiple(damp / root), multiple(damp * root))
+
+
+def _copies(vectors: Vectors) -> int:
+    return vectors.ranks.layout()["ranks"] if isinstance(vectors, MPIVectors) else 1

@@ -90,7 +90,8 @@ def test_ctrl_c_inside_a_step_waits_for_its_end(path, layout):
     with pytest.raises(KeyboardInterrupt):
         run(LSMR(b, 12, print_level=1, out=Impatient()), layout(A), b, checkpoint=path)
     assert load(path).info.iter == 5
-    assert_array_equal(lsmr(layout(A), b, checkpoint=path).x, lsmr(layout(A), b).x)
+    whole = run(LSMR(b, 12), layout(A), b)
+    assert_array_equal(lsmr(layout(A), b, checkpoint=path).x, whole.x)
 
 
 def test_resuming_with_a_shifted_guess(path):

@@ -46,7 +46,7 @@ def each_case(name, *, noisy, exact):
 @each_damped
 def test_least_squares(name, kind):
     (A, b), oracle = public_problem(name), public_oracle(name)
-    result = one_call(kind, A, b)
+    result = one_call(kind, A, b, reorthogonalise=0)
     x, info = result.x, result.info
     assert info.converged
     assert_described(info, A, b, x)
@@ -125,7 +125,7 @@ def test_restarts_with_noisy_products(stored):
 def test_pilotnov_is_not_called_converged(kind):
     A, b = public_problem("PILOTNOV")
     with pytest.warns(ConvergenceWarning):
-        result = one_call(kind, A, b)
+        result = one_call(kind, A, b, reorthogonalise=0)
     assert result.status in (Status.ILL_CONDITIONED, Status.ITERATION_LIMIT)
     assert_described(result.info, A, b, result.x)
 

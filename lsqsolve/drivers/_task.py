@@ -1,0 +1,128 @@
+"""A solver together with the caller's problem that it serves."""
+
+from functools import partial
+from math import hypot, nan, sqrt
+from typing import Generic, TypeVar
+from weakref import ref
+
+from attrs import evolve
+
+from lsqsolve.drivers._adjoint import try_adjoint
+from lsqsolve.drivers._measuring import Candidate, Truth, measure
+from lsqsolve.drivers._transform import Transform
+from lsqsolve.krylov._point import other_leg
+from lsqsolve.operators._weighted import WeightedMatrix
+from lsqsolve.protocol import Action, Info
+from lsqsolve.solvers._solver import Solver, stepper_of
+from lsqsolve.spaces._base import Vector
+from lsqsolve.spaces._mpi import ranks_of
+
+_S = TypeVar("_S", bound=Solver)
+
+
+class Task(Generic[_S]):
+    """Serves a solver's requests, and describes its progress in the caller's terms."""
+
+    def __init__(self, solver: _S, transform: Transform) -> None:
+        self.solver, self.stepper, self.transform = solver, stepper_of(solver), transform
+        self.stepper.prefer_unit_vectors(transform.system.weighted.unit_vectors)
+        self.stepper.frame.rechecked &= self.stepper.is_done
+        if not transform.system.weighted.is_stored and self.stepper.space is None:
+            # Weakly, so that a solver that the caller keeps does not keep A alive.
+            self.stepper.explain_adjoint = partial(_explain_adjoint, ref(transform.system.weighted))
+        wanted = [self.stepper.options.history]
+        if transform.stands_in and transform.vectors.distributed:  # measuring is collective
+            wanted = ranks_of(self.stepper.space).gather(wanted[0])
+        self.restates_history = transform.stands_in and any(wanted)
+
+    def step(self) -> Action:
+        """Step, and measure a new entry of the history if that would not be the caller's."""
+        stepper, before = self.stepper, self.stepper.iter
+        action = stepper.step()
+        if self.restates_history and stepper.iter > before:
+            info = stepper.history[-1] if stepper.options.history else stepper.info()
+            (truth,) = measure([self.candidate(info)])
+            if stepper.options.history:
+                stepper.history[-1] = self.restated(info, truth)
+        return action
+
+    def serve(self, *, after_forward: bool = False) -> None:
+        """Do the pending action. `after_forward` says that the last one served was a FORWARD."""
+        products, stepper = self.transform.system.products, self.stepper
+        action, process = stepper.action, stepper.process
+        if action is Action.FORWARD:
+            process.u = products.forward(process.u, process.v)
+        elif action is Action.ADJOINT and after_forward and stepper.u_kept:
+            process.v = products.adjoint_after_forward(process.v, process.u)
+        elif action is Action.ADJOINT:
+            process.v = products.adjoint(process.v, process.u)
+        elif action is Action.RESET:
+            self.solver.u = self.transform.b
+
+    def x(self) -> Vector:
+        return self.transform.x(self.solver.x, self.stepper.frame.shift)
+
+    def damp(self, info: Info) -> float:
+        """The root of the caller's multiplier."""
+        own: float | None = getattr(self.stepper.options, "damp", None)
+        return self.transform.system.damp or (sqrt(info.multiplier) if own is None else own)
+
+    def candidate(self, info: Info) -> Candidate:
+        transform = self.transform
+        unit = transform.vectors.normaliser(transform.b_norm)
+        return Candidate(
+            transform=transform, x=self.x(), y=self.solver.x, damp=self.damp(info), unit=unit
+        )
+
+    def restated(self, info: Info, truth: Truth | None) -> Info:
+        """The solver's `info` for the caller's problem, with the true norms if there are any."""
+        transform = self.transform
+        if transform.system.scaling:
+            info = evolve(info, x_error=transform.x_error(info.x_error, info.x_norm))
+        if transform.stands_in:
+            return self._for_the_problem_stood_in_for(info, truth or self._without_products(info))
+        if truth is None:
+            return info
+        return evolve(
+            info,
+            r_norm=truth.r_norm,
+            rbar_norm=truth.rbar_norm,
+            grad_norm=truth.grad_norm,
+            obj=self.stepper.objective(truth.r_norm, info.x_norm),
+        )
+
+    def _for_the_problem_stood_in_for(self, info: Info, truth: Truth) -> Info:
+        damp = self.transform.system.damp
+        return evolve(
+            info,
+            products=info.products + (self.stepper.frame.shift is not None),
+            r_norm=truth.r_norm,
+            rbar_norm=truth.rbar_norm,
+            grad_norm=truth.grad_norm,
+            x_norm=truth.x_norm,
+            multiplier=damp * damp,
+            obj=truth.rbar_norm * truth.rbar_norm,
+        )
+
+    def _without_products(self, info: Info) -> Truth:
+        """What can still be said once A's products have failed."""
+        x, lower, vectors = self.x(), self.transform.system.lower, self.transform.vectors
+        penalty = vectors.u_norm(lower.matvec(x)) if lower else 0.0
+        r_norm = other_leg(info.r_norm, penalty)
+        return Truth(
+            r_norm=r_norm,
+            rbar_norm=hypot(r_norm, penalty),
+            grad_norm=nan,
+            x_norm=vectors.v_norm(x),
+            point=x,
+            gradient=None,
+            unit=1.0,
+        )
+
+
+def _explain_adjoint(reference: "ref[WeightedMatrix]") -> str:
+    weighted = reference()
+    if weighted is None:
+        return ""
+    plain = WeightedMatrix(weighted.matrix, None, weighted.vectors, weighted.unit_vectors)
+    return try_adjoint(plain).explanation()

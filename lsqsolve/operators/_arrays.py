@@ -1,0 +1,101 @@
+"""Arrays as people hold them: in tables, sparse, as a column, or in an operator's layout."""
+
+import sys
+from numbers import Number
+from typing import Any
+
+import numpy as np
+from attrs import define
+
+from lsqsolve.operators._layout import Layout, Shaped, reshaped
+from lsqsolve.spaces._base import Vector, Vectors
+from lsqsolve.spaces._choose import as_array
+
+
+def is_sparse(value: Any) -> bool:
+    sparse = sys.modules.get("scipy.sparse")  # if it is not imported, nobody holds its arrays
+    return sparse is not None and bool(sparse.issparse(value))
+
+
+def as_numbers(value: Any, name: str) -> Any:
+    """Return a dense array of any library. A table of mixed columns becomes one of floats."""
+    if type(value) is not np.ndarray:
+        value = value.toarray() if is_sparse(value) else as_array(value, name)
+    if not (isinstance(value, np.ndarray) and value.dtype.hasobject and value.ndim):
+        return value
+    kinds = set(map(type, value.flat))
+    others = {kind for kind in kinds if not issubclass(kind, Number | np.bool_)}
+    if others:
+        place = next(place for place, entry in np.ndenumerate(value) if type(entry) in others)
+        raise TypeError(f"{name} must hold numbers, but {name}{list(place)} is {value[place]!r}")
+    is_complex = any(issubclass(kind, complex | np.complexfloating) for kind in kinds)
+    return value.astype(complex if is_complex else float)
+
+
+def flat(value: Any, name: str, layout: Layout | None) -> Any:
+    """Flatten a vector that has come as a column or in a layout. Leave a matrix as it is."""
+    if layout is not None and not is_sparse(value) and layout.holds(value):
+        return as_numbers(layout.flatten(value, name), name)
+    array = as_numbers(value, name)
+    return reshaped(array, (-1,)) if array.ndim == 2 and array.shape[1] == 1 else array
+
+
+def accept_finite(value: Any, name: str, size: int | None, vectors: Vectors) -> Vector:
+    """Accept a caller's vector, or say where it is not finite. No other rank takes part."""
+    x = vectors.accept(value, name, size)
+    if vectors.xp is None or vectors.fetch([vectors.square(x)])[0] < np.inf:
+        return x
+    entries = vectors.to_numpy(x)
+    faults = np.flatnonzero(~np.isfinite(entries))
+    if faults.size:
+        others = f", and {faults.size - 1} more are not finite" if faults.size > 1 else ""
+        raise ValueError(
+            f"{name} must be finite in {vectors.dtype}, "
+            f"but its entry at index {faults[0]} is {entries[faults[0]]}{others}"
+        )
+    return x
+
+
+@define(eq=False, repr=False)
+class Columns:
+    """b or x, of `size` entries: one vector, or `count` of them as the columns of an array."""
+
+    values: Any
+    name: str
+    size: int
+    count: int | None = None
+    shaped: bool = False  # whether it came in a layout of two or more axes
+
+    @classmethod
+    def read(cls, value: Any, name: str, size: int, layout: Layout | None) -> "Columns":
+        shaped = False
+        if isinstance(layout, Shaped) and len(layout.shape) > 1:
+            value = as_numbers(value, name)
+            given = tuple(value.shape)
+            if given != (size, 1) and layout.shape in (given, given[:-1]):
+                value, layout, shaped = reshaped(value, (size, -1)), None, True
+        values = flat(value, name, layout)
+        shape = tuple(values.shape)
+        if len(shape) == 1:
+            return cls(values, name, size, None, shaped)
+        if len(shape) == 2 and shape[0] == size and shape[1]:
+            return cls(values, name, size, shape[1], shaped)
+        own = f"{layout.shape} or " if isinstance(layout, Shaped) else ""
+        raise ValueError(
+            f"{name} must be one-dimensional or have a column for each problem: "
+            f"its shape must be {own}({size},) or ({size}, k), not {shape}"
+        )
+
+    @classmethod
+    def opaque(cls, value: Any, name: str, size: int, layout: Layout | None) -> "Columns":
+        """A vector of a caller's own `Space`."""
+        if layout is not None:
+            raise ValueError("in_shape and out_shape are for arrays, not for a Space of your own")
+        return cls(value, name, size)
+
+    def vector(self, j: int, vectors: Vectors, *, any_size: bool = False) -> Vector:
+        """That of problem j."""
+        size = None if any_size else self.size
+        if self.count is None:
+            return accept_finite(self.values, self.name, size, vectors)
+        return accept_finite(self.values[:, j], f"column {j} of {self.name}", size, vectors)

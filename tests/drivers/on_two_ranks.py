@@ -1,0 +1,91 @@
+"""What each MPI rank runs for test_ranks.py: ``python -m mpi4py on_two_ranks.py FOLDER``."""
+
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from numpy.testing import assert_allclose
+from problems import assert_close, random_problem
+
+from lsqsolve import LSQR, ConvergenceWarning, Operator, lsqr, lstr, run
+from lsqsolve.spaces import MPISpace
+
+WORLD = MPI.COMM_WORLD
+FIRST, SPACE = WORLD.rank == 0, MPISpace(WORLD)
+A, b = random_problem()
+MINE = slice(0, 13) if FIRST else slice(13, None)
+
+
+def mine(**changes):
+    return {"A": A[MINE], "b": b[MINE], "space": SPACE} | changes
+
+
+def check_arguments_that_must_agree(folder):
+    own = 1 + np.random.default_rng(WORLD.rank).random(12)
+    operator = Operator(A[MINE].shape, A[MINE].dot, lambda u: WORLD.allreduce(A[MINE].T @ u))
+    on_one_rank = {
+        "checkpoint": folder / "solve.npz",
+        "verify": False,
+        "weights": np.ones(13),
+        "precond": np.ones(12),
+        "penalty": np.ones(12),
+        "x0": np.ones(12),
+        "damp": 1.0,
+        "A": operator,
+        "b": np.ones((13, 2)),
+    }
+    for name, value in on_one_rank.items():
+        with pytest.raises(ValueError, match=f"the ranks differ in .*{name}"):
+            lsqr(**mine(**{name: value} if FIRST else {}))
+    for name, changes in [
+        ("x0", {"x0": own}),
+        ("x0", {"x0": own, "precond": np.tri(12)}),
+        ("precond", {"precond": own}),
+        ("precond", {"precond": np.diag(own)}),
+        ("penalty", {"penalty": own, "damp": 1}),
+        ("damp", {"damp": own[0], "precond": np.ones(12)}),
+    ]:
+        with pytest.raises(ValueError, match=f"the ranks differ in {name}"):
+            lsqr(**mine(**changes))
+    path = folder / "run.npz" if FIRST else None
+    with pytest.raises(ValueError, match="the ranks differ in whether checkpoint"):
+        run(LSQR(b[MINE], 12, space=SPACE), A[MINE], b[MINE], checkpoint=path)
+    with pytest.raises(ValueError, match="b must be finite"):
+        lsqr(**mine(b=b[MINE] * (np.nan if FIRST else 1)))
+
+
+def check_penalty_and_history():
+    options = {"damp": 2, "penalty": np.diff(np.eye(12), axis=0), "x0": np.ones(12)}
+    for precond in (None, np.tri(12)):
+        alone = lsqr(A, b, precond=precond, history=True, **options)
+        shared = lsqr(**mine(precond=precond, history=FIRST, **options))
+        assert_close(shared.x, alone.x, 1e-6)
+        assert len(shared.history) == (shared.info.iter if FIRST else 0)
+        if FIRST:
+            assert_allclose(shared.history[2].r_norm, alone.history[2].r_norm)
+
+
+def check_standard_errors():
+    w, options = 1.0 * (np.arange(30) > 5), {"wantse": True, "local_size": 12, "itmin": 12}
+    for more in ({}, {"damp": 1, "precond": np.arange(1, 13)}):
+        alone = lsqr(A, b, weights=w, **options, **more)
+        assert_allclose(lsqr(**mine(weights=w[MINE], **options, **more)).se, alone.se, 1e-6)
+
+
+def check_many_sides_and_the_recheck():
+    B = random_problem(30, 5, seed=1)[0]
+    assert_close(lstr(**mine(b=B[MINE]), radius=0.1).x, lstr(A, B, radius=0.1).x, 1e-6)
+    with pytest.warns(ConvergenceWarning, match="is so small"):
+        lsqr(**mine(A=A[MINE] * np.r_[1e-12, np.ones(11)]))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("error")
+    check_arguments_that_must_agree(Path(sys.argv[1]))
+    check_penalty_and_history()
+    check_standard_errors()
+    check_many_sides_and_the_recheck()
+    print("passed")

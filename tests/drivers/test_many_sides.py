@@ -1,0 +1,160 @@
+"""Many right-hand sides in one call."""
+
+import pickle
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+from problems import (
+    SOLVERS,
+    assert_close,
+    diag,
+    each_solver,
+    one_call,
+    random_problem,
+    scaling_name,
+    tight,
+)
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from lsqsolve import (
+    LSMR,
+    LSQR,
+    ConvergenceWarning,
+    Operator,
+    lsmr,
+    lsqr,
+    lstr,
+    run,
+)
+
+
+def sides(k=5, dtype=float):
+    return random_problem()[0], 5 * random_problem(30, k, dtype, seed=1)[0]
+
+
+def by_blocks(A, widths):
+    def times(M):
+        return lambda X: widths.append(X.shape[1]) or M @ X
+
+    return Operator(A.shape, pytest.fail, pytest.fail, matmat=times(A), rmatmat=times(A.T))
+
+
+FORMS = {
+    "dense": np.asarray,
+    "sparse": sp.csr_array,
+    "scipy": aslinearoperator,
+    "vectors": lambda A: Operator(A.shape, A.dot, A.T.dot),
+    "forward blocks": lambda A: Operator(A.shape, A.dot, A.T.dot, matmat=A.dot),
+    "blocks": lambda A: by_blocks(A, []),
+}
+
+
+@each_solver
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("factors", [False, True])
+def test_each_column_ends_as_it_would_alone(kind, form, dtype, factors):
+    A, B = sides(dtype=dtype)
+    B[:, 1], B[:, 3] = 0, B[:, 3] * 1e100
+    name = next(iter(SOLVERS[kind]), "damp")
+    values = [0.5, 1, 2, 1e-100 if name == "sigma" else 1e100 if name == "radius" else 0, 0.5]
+    options = {"extra_vectors": 0, "reorthogonalise": 0} if name != "damp" else {}
+    if factors:
+        options |= {
+            "weights": np.linspace(1, 2, 30),
+            scaling_name(kind): np.eye(12) + np.tri(12) / 9,
+        }
+    results = one_call(kind, FORMS[form](A), B, **{name: values}, **options)
+    assert (results.converged, len(results), results.x.shape) == (True, 5, (12, 5))
+    for j, result in enumerate(results):
+        alone = one_call(kind, A, B[:, j], **{name: values[j]}, **options)
+        assert_close(result.x, alone.x, 1e-6)
+        assert_array_equal(results.x[:, j], result.x)
+        assert result.info.r_norm == pytest.approx(alone.info.r_norm)
+
+
+@pytest.mark.parametrize("guess", ["shared", "own"])
+def test_guesses_and_penalties(guess):
+    (A, B), damps = sides(), np.arange(5.0)
+    x0 = np.ones(12) if guess == "shared" else random_problem(12, 5)[0]
+    L = np.diff(np.eye(12), axis=0)
+    X = lsmr(A, B, damp=damps, penalty=L, precond="columns", x0=x0, **tight(LSMR)).x
+    for j, damp in enumerate(damps):
+        assert_close(X[:, j], np.linalg.solve(A.T @ A + damp**2 * L.T @ L, A.T @ B[:, j]), 1e-10)
+
+
+def test_one_block_product_a_round():
+    widths, B = [], np.tri(6)[:, [5, 3, 0]]  # these take 1, 3 and 6 iterations
+    results = lsqr(by_blocks(diag(1, 2, 3, 4, 5, 6), widths), B, verify=False)
+    assert [result.info.iter for result in results] == [1, 3, 6]
+    assert widths == [3] * 3 + [2] * 4 + [1] * 6
+
+
+def test_scipys_stand_in_for_matmat_is_not_used():
+    def along_last_axis(x):
+        return np.roll(x, 1, axis=-1)
+
+    A = LinearOperator((4, 4), along_last_axis, lambda x: np.roll(x, -1, axis=-1), dtype=float)
+    for operator in (A, 1 * A, A.H.H):
+        assert_allclose(lsqr(operator, np.eye(4)).x, np.roll(np.eye(4), -1, axis=0))
+
+
+def test_one_warning_names_the_columns():
+    with pytest.warns(ConvergenceWarning, match="For columns 0, 2 of b") as caught:
+        results = lsqr(diag(1, 2, 3, 4), np.tri(4)[:, [0, 3, 1, 3]], itmax=1)
+    assert (len(caught), results.converged) == (1, False)
+    assert [result.info.converged for result in results] == [False, True, False, True]
+
+
+def test_a_failing_column_leaves_the_others_alone():
+    (A, B), widths = sides(), []
+
+    def fails_once(X):
+        widths.append(X.shape[1])
+        return A @ X * np.where((len(widths) == 2) & (np.arange(X.shape[1]) == 3), np.nan, 1)
+
+    operator = Operator(A.shape, A.dot, A.T.dot, matmat=fails_once, rmatmat=A.T.dot)
+    with pytest.warns(ConvergenceWarning, match="For column 3 of b: .*NOT_FINITE"):
+        X = lsqr(operator, B).x
+    assert_close(np.delete(X - np.linalg.pinv(A) @ B, 3, 1) + 1, np.ones((12, 4)), 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"checkpoint": "solve.npz"}, "checkpoint= is not available with several columns"),
+        ({"callback": print}, "callback= is not available"),
+        ({"damp": [1, 2, 3]}, "damp has 3 entries, but b has 2 columns"),
+        ({"b": [[1, 1], [1, np.inf]]}, "column 1 of b must be finite .* index 1"),
+    ],
+)
+def test_refusals(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        lsqr(**{"A": np.eye(2), "b": np.eye(2)} | arguments)
+    with pytest.raises(ValueError, match="one at a time"):
+        run(LSQR([1, 1], 2), np.eye(2), np.eye(2))
+
+
+def test_shaped_operator():
+    A, B = Operator(np.negative, np.negative, in_shape=(2, 3), out_shape=(2, 3)), sides()[1][:6]
+    assert_allclose(lsqr(A, B).x, -B)
+    results = lsqr(A, B.reshape(2, 3, 5))
+    assert_allclose(results.x, -B.reshape(2, 3, 5))
+    assert results[-1].x.shape == (2, 3)
+
+
+def test_under_a_time_limit_the_columns_share_the_time():
+    (A, B), order = sides(2), []
+    operator = Operator(
+        A.shape, lambda v: order.append("A") or A @ v, lambda u: order.append("T") or A.T @ u
+    )
+    assert_close(lsqr(operator, B, time_limit=1e6).x, np.linalg.pinv(A) @ B, 1e-7)
+    assert "".join(order).startswith("TTAATT")
+
+
+def test_progress_and_pickling(capsys):
+    results = lstr(*sides(), radius=1, progress=True)
+    assert "5/5" in capsys.readouterr().err
+    assert_array_equal(pickle.loads(pickle.dumps(results))[2].x, results[2].x)

@@ -1,0 +1,157 @@
+"""The recheck of a converged x by real products."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_array_equal
+from problems import (
+    SOLVERS,
+    Oracle,
+    assert_close,
+    assert_described,
+    diag,
+    each_damped,
+    each_solver,
+    norm,
+    one_call,
+    public_problem,
+    random_problem,
+    scaling_name,
+    tight,
+)
+from scipy.sparse.linalg import aslinearoperator
+
+from lsqsolve import (
+    LSMR,
+    LSQR,
+    ConvergenceWarning,
+    Operator,
+    check_solution,
+    lsqr,
+    run,
+)
+
+
+def gaussian():
+    A, b = random_problem(200, 50)
+    return A / norm(A, 2), b / 5
+
+
+def noisy(A, level):
+    rng = np.random.default_rng(0)
+
+    def times(M):
+        return lambda x: (M @ x) * (1 + level * rng.standard_normal(len(M)))
+
+    return Operator(A.shape, times(A), times(A.T))
+
+
+def counting(A, calls):
+    return Operator(
+        A.shape, lambda v: calls.append(1) or A @ v, lambda u: calls.append(1) or A.T @ u
+    )
+
+
+@each_solver
+@pytest.mark.parametrize("scaling", [None, np.linspace(1, 2, 12)])
+def test_two_products_that_are_not_counted(kind, scaling):
+    (A, b), calls, factor = random_problem(), [], {scaling_name(kind): scaling}
+    result = one_call(kind, counting(A, calls), b, **factor)
+    assert len(calls) == result.info.products + 2
+    calls.clear()
+    unchecked = one_call(kind, counting(A, calls), b, verify=False, **factor)
+    assert len(calls) == unchecked.info.products
+    assert_array_equal(result.x, unchecked.x)
+    assert result.info.obj == pytest.approx(unchecked.info.obj)
+
+
+def test_run_rechecks_only_on_request():
+    (A, b), calls = random_problem(), []
+    result = run(LSQR(b, 12), counting(A, calls), b)
+    assert len(calls) == result.info.products
+    run(result.solver, counting(A, calls), b, verify=True)
+    assert len(calls) == result.info.products + 2
+
+
+@each_solver
+def test_inexact_products(kind):
+    A, b = gaussian()
+    with pytest.warns(ConvergenceWarning, match="inexact products") as caught:
+        result = one_call(kind, noisy(A, 1e-5), b)
+    true = check_solution(A, b, result.x, result.info.multiplier).grad_norm
+    assert true / 3 < result.info.grad_norm < 3 * true
+    assert (len(caught), result.info.x_error) == (1, np.inf)
+    one_call(kind, noisy(A, 1e-5), b, check_products=False)
+    one_call(kind, noisy(A, 1e-5), b, **dict.fromkeys(tight(kind), 1e-4))
+
+
+@each_damped
+@pytest.mark.parametrize("options", [{}, {"precond": "columns"}, {"check_products": False}])
+def test_x_written_to(kind, options):
+    A, b = gaussian()
+    with pytest.warns(ConvergenceWarning, match="x was written to"):
+        result = one_call(kind, A, b, callback=lambda s: np.maximum(s.x, 0, out=s.x), **options)
+    assert_described(result.info, A, b, result.x)
+
+
+@each_damped
+@pytest.mark.parametrize("form", [np.asarray, aslinearoperator])
+@pytest.mark.parametrize(
+    ("A", "b", "P"), [(diag(1, 1), [1, 1], [1, 1e-8]), (diag(2, 3), [4, 0], diag(0, 1))]
+)
+def test_a_preconditioner_that_hides_a_direction(kind, form, A, b, P):
+    with pytest.warns(ConvergenceWarning, match="hides a direction"):
+        one_call(kind, form(A), b, precond=P)
+
+
+@each_damped
+@pytest.mark.parametrize("form", [np.asarray, aslinearoperator])
+def test_a_strong_preconditioner_is_no_cause_for_alarm(kind, form):
+    (A, b), sizes = gaussian(), np.logspace(-8, 8, 50)
+    x = one_call(kind, form(A * sizes), b, precond=1 / sizes).x
+    assert_close(x * sizes, Oracle(A, b).solve(), 1e-6)
+
+
+@each_solver
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array, sp.csc_array])
+def test_a_small_column(kind, form):
+    rng = np.random.default_rng(0)
+    treated, times = rng.integers(0, 2, 500), 1.7e9 + 1e6 * rng.random(500)
+    A, b = np.c_[np.ones(500), treated, times], 2 * treated + 0.1 * rng.standard_normal(500)
+    loose = {LSQR: {}, LSMR: {}}.get(kind, {"stop_relative": 1e-8})
+    with pytest.warns(ConvergenceWarning, match='column 1 is so small.*="columns"'):
+        one_call(kind, form(A), b, **loose)
+    assert lsqr(form(A), b, precond="columns").x[1] == pytest.approx(2, abs=0.05)
+
+
+@each_solver
+@pytest.mark.parametrize("dtype", ["f", "d"])
+@pytest.mark.parametrize("name", ["abb313", "well1033", "illc1033", "lp_e226", "Maragal_2"])
+def test_no_false_alarm(kind, dtype, name):
+    A, b = public_problem(name)
+    assert one_call(kind, A.astype(dtype), b.astype(dtype)).info.converged
+
+
+@each_solver
+@pytest.mark.parametrize(
+    ("dtype", "scale"), [("f", 1e-18), ("f", 1e18), ("d", 1e-140), ("d", 1e140)]
+)
+def test_extreme_scales(kind, dtype, scale):
+    A, b = random_problem(dtype=dtype)
+    problem = {
+        name: value * scale**2 if name == "sigma" else value
+        for name, value in SOLVERS[kind].items()
+    }
+    info = one_call(kind, A * scale, b * scale, **problem).info
+    assert info.r_norm == pytest.approx(scale * one_call(kind, A, b).info.r_norm, rel=1e-4)
+
+
+def test_a_finished_checkpoint_is_rechecked_until_it_has_passed(tmp_path):
+    (A, b), calls = gaussian(), []
+    for _ in range(2):
+        with pytest.warns(ConvergenceWarning, match="inexact products"):
+            lsqr(noisy(A, 1e-5), b, checkpoint=tmp_path / "noisy.npz")
+    lsqr(counting(A, []), b, checkpoint=tmp_path / "exact.npz", verify=False)
+    for _ in range(2):
+        lsqr(counting(A, calls), b, checkpoint=tmp_path / "exact.npz")
+    assert len(calls) == 2
