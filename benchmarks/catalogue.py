@@ -31,6 +31,7 @@ TABLES = {
         "resources.mpi",
         "resources.importing",
     ],
+    "many_sides": ["many_sides.dense_sides", "many_sides.sparse_sides"],
     "twins": ["resources.fallback"],
     "arrays": ["tensors.tensors"],
 }
