@@ -23,7 +23,7 @@ class AdjointTest:
     def judge(self, k: int, *, overlap: float, beta: float, alpha: float, eps: float) -> None:
         """Take that inner product, βₖ₊₁ and αₖ, each as a fraction of ‖A‖."""
         self.trust *= beta * (alpha if k > 1 else 1.0)
-        if overlap * self.trust > (1e-3 if eps > 1e-10 else 1e-4):
+        if overlap * self.trust > max(4.0 * eps, 1e-3 if eps > 1e-10 else 1e-4):
             self.defect, self.unreported = overlap * self.trust, True
         self.active = k < ITERATIONS_TESTED and not self.defect
 

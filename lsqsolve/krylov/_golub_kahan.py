@@ -169,7 +169,7 @@ class GolubKahan(Column):
                 overlap=abs(overlap) / s / size,
                 beta=self.beta / size,
                 alpha=self.alpha / size,
-                eps=vectors.eps,
+                eps=vectors.product_eps(),
             )
         if self.kept is not None and self.kept.is_used and k > 0 and s:
             return self.kept.apply(self, k, self.largest * s, measure)

@@ -1,6 +1,7 @@
 """The vector operations that the solvers are written in."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from math import frexp, ldexp, sqrt
 from typing import Annotated, Any
@@ -11,6 +12,7 @@ from lsqsolve.spaces._dtypes import DType, working_dtype
 
 Vector = Any
 Scalar = Any  # a number that may still be on a device, or one rank's share of a sum
+Sums = tuple[float, ...] | None  # of an update, or None where they do not come for free
 UVector = Annotated[Vector, "u"]  # as long as b
 VVector = Annotated[Vector, "v"]  # as long as x
 
@@ -88,6 +90,14 @@ class Vectors:
         """Where these vectors live, for a checkpoint's header."""
         return {"library": "numpy"}
 
+    def on_device(self) -> AbstractContextManager[Any]:
+        """A context in which `xp` works where these vectors live, if its library must be told."""
+        return nullcontext()
+
+    def product_eps(self) -> float:
+        """The precision of the caller's products, as far as it shows. It may be below our own."""
+        return self.eps
+
     def assign(self, y: Vector, value: Any, name: str) -> Vector:
         """y := a caller's vector, which is never written to afterwards."""
         if value is y:
@@ -120,8 +130,8 @@ class Vectors:
         v_unit: float,
         next_v_scale: float,
         x_scale: float,
-    ) -> tuple[Vector, Vector, Vector, tuple[float, ...] | None]:
-        """The kernel of that name. Its sums are None where they do not come for free."""
+    ) -> tuple[Vector, Vector, Vector, Sums]:
+        """The kernel of that name."""
         x = self.combine(x, w, 1.0, step)
         w = self.combine(w, v, carry, v_unit)
         return x, w, v if next_v_scale == 1.0 else self.scale(v, next_v_scale), None
@@ -138,8 +148,8 @@ class Vectors:
         v_unit: float,
         next_v_scale: float,
         x_scale: float,
-    ) -> tuple[Vector, Vector, Vector, Vector, tuple[float, ...] | None]:
-        """The kernel of that name. Its sums are None where they do not come for free."""
+    ) -> tuple[Vector, Vector, Vector, Vector, Sums]:
+        """The kernel of that name."""
         h = self.combine(h, w, lag, 1.0)
         x = self.combine(x, h, 1.0, step)
         w = self.combine(w, v, carry, v_unit)
@@ -172,22 +182,9 @@ class Vectors:
         """Complete real sums over vectors like u, and over vectors like v, all at once."""
         return self.fetch((*on_u, *on_v))
 
-    def share(self, on_v: list[Scalar]) -> list[Scalar]:
-        """Complete inner products over vectors like v, without bringing them to the host."""
-        return on_v
-
     def exchange_signal(self, signal: int) -> int:
         """Leave a signal for the next `read` to carry, and return the one the last read brought."""
         return signal
-
-    def orthogonalise(self, v: Vector, basis: Sequence[Vector]) -> Vector:
-        """Remove from v what lies along the orthonormal basis.
-
-        v is nearly orthogonal to it already, so one round of classical Gram–Schmidt is enough.
-        """
-        for q, overlap in zip(basis, self.share([self.inner(q, v) for q in basis]), strict=True):
-            v = self.subtract(v, q, overlap)
-        return v
 
     def is_safe(self, square: float) -> bool:
         """Whether a sum of squares has lost nothing to underflow, and is far from overflow."""

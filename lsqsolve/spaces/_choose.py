@@ -13,7 +13,6 @@ from lsqsolve.spaces._custom import CustomVectors, Space
 from lsqsolve.spaces._dtypes import DOUBLE, SINGLE, DType, asked_dtype, working_dtype
 from lsqsolve.spaces._mpi import MPISpace, MPIVectors
 from lsqsolve.spaces._numpy import as_numpy, numpy_vectors
-from lsqsolve.spaces._torch import TorchVectors
 
 # The only packages that a checkpoint can cause to be imported.
 _NAMESPACES = {
@@ -47,12 +46,27 @@ def choose_vectors(like: Any, dtype: Any, space: Any) -> Vectors:
             raise TypeError(f"space must be an MPISpace or have the methods of Space: {space!r}")
         return CustomVectors(asked_dtype("float64" if dtype is None else dtype), space)
     working = common_dtype(like, {"b": like.dtype}) if dtype is None else asked_dtype(dtype)
-    local: Vectors
-    if library := library_of(like):
-        local = (TorchVectors if library == "torch" else ArrayVectors)(working, like)
-    else:
-        local = numpy_vectors(working)
+    local = _local_vectors(like, working)
     return local if space is None else MPIVectors(local, space)
+
+
+def _local_vectors(like: Any, dtype: DType) -> Vectors:
+    match library_of(like):
+        case None:
+            return numpy_vectors(dtype)
+        case "torch":
+            from lsqsolve.spaces._torch_cpu import torch_vectors
+
+            return torch_vectors(dtype, like)
+        case "jax":
+            from lsqsolve.spaces._jax import JaxVectors
+
+            return JaxVectors(dtype, like)
+        case "cupy":
+            from lsqsolve.spaces._cupy import CupyVectors
+
+            return CupyVectors(dtype, like)
+    return ArrayVectors(dtype, like)
 
 
 def example_at(place: dict[str, Any]) -> Any:
@@ -64,12 +78,21 @@ def example_at(place: dict[str, Any]) -> Any:
     if library not in _NAMESPACES:
         raise CheckpointError(f"the checkpoint holds arrays of {library!r}: {advice}")
     try:
-        xp = importlib.import_module(_NAMESPACES[library])
-        if library == "torch":
-            return xp.zeros(1, device=name)
-        info = array_api_compat().array_namespace(xp.zeros(1)).__array_namespace_info__()
-        return xp.zeros(1, device={str(device): device for device in info.devices()}[name])
+        return _example_on(importlib.import_module(_NAMESPACES[library]), library, name)
     except (ImportError, KeyError, RuntimeError, AssertionError) as error:
         raise CheckpointError(
             f"the checkpoint holds {library} arrays on {name}, not available here: {advice}"
         ) from error
+
+
+def _example_on(xp: Any, library: str, device: str) -> Any:
+    if library == "torch":
+        return xp.zeros(1, device=device)
+    if library == "jax" and device == "any":
+        return xp.zeros(1)
+    info = array_api_compat().array_namespace(xp.zeros(1)).__array_namespace_info__()
+    found = {str(each): each for each in info.devices()}[device]
+    if library == "cupy":
+        with found:
+            return xp.zeros(1)
+    return xp.zeros(1, device=found)

@@ -13,6 +13,7 @@ _WIDENED = {
     "bfloat16": _WORKING["float32"],
     "complex32": _WORKING["complex64"],
 }
+HALF_EPS = {"float16": 2.0**-10, "complex32": 2.0**-10, "bfloat16": 2.0**-7}
 _BY_DTYPE = {dtype: dtype for dtype in _WORKING.values()}
 
 
@@ -37,6 +38,8 @@ def working_dtype(dtype: Any, name: str, whole: DType = DOUBLE) -> DType:
 
 def asked_dtype(dtype: Any) -> DType:
     """Check the option ``dtype``."""
+    if isinstance(dtype, np.dtype) and dtype in _BY_DTYPE:
+        return _BY_DTYPE[dtype]
     try:
         return _WORKING[dtype_name(np.dtype(dtype) if isinstance(dtype, str) else dtype)]
     except (KeyError, TypeError):

@@ -75,7 +75,7 @@ class MPIVectors(Vectors):
     _LOCAL = (
         *("xp", "zeros", "size", "copy", "scale", "combine", "inner", "accept", "assign"),
         *("to_numpy", "from_numpy", "add_squares", "roots", "real", "square", "dot", "subtract"),
-        *("advance_lsqr", "advance_lsmr", "advance_pair", "fetch"),
+        *("advance_lsqr", "advance_lsmr", "advance_pair", "fetch", "on_device", "product_eps"),
     )
 
     def __init__(self, local: Vectors, space: MPISpace) -> None:
@@ -104,8 +104,3 @@ class MPIVectors(Vectors):
         *totals, first, second = ranks.sum([*mine, self._said == 1, self._said == 2]).tolist()
         self._heard = 1 if first else 2 if second else 0
         return list(totals)
-
-    def share(self, on_v: list[Scalar]) -> list[Scalar]:
-        if not self.ranks.splits_v:
-            return on_v
-        return list(self.ranks.sum_over_v(self.fetch(on_v)).tolist())

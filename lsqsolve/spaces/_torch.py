@@ -1,57 +1,113 @@
-"""PyTorch tensors, updated by its fused in-place operations and kept out of autograd."""
+"""PyTorch tensors on any device, updated in place by its fused operations, outside autograd."""
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
+import torch
 
-from lsqsolve.spaces._array_api import ArrayVectors, library_of
+from lsqsolve.spaces._array_api import ArrayVectors
 from lsqsolve.spaces._base import Scalar, Vector
+from lsqsolve.spaces._dtypes import DType
+from lsqsolve.spaces._pending_dots import Pairs, Table
+from lsqsolve.spaces._transforms import refuse_torch_transforms
 
-_BLOCK = 256
 
-
-def _untracked(x: Vector) -> Vector:
+def untracked(x: Vector) -> Vector:
     """Cut off the graph that ``u += A @ v`` starts when A requires gradients."""
     return x.detach_() if x.requires_grad else x
 
 
+def lasting() -> AbstractContextManager[Any]:
+    """Tensors made in here can be written to later, in inference mode or out of it."""
+    return torch.inference_mode(False) if torch.is_inference_mode_enabled() else nullcontext()
+
+
+def autocast_eps(device: Any) -> float:
+    """The precision to which autocast now lowers products on the device, or 0 if it is off."""
+    if torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type):
+        return float(torch.finfo(torch.get_autocast_dtype(device.type)).eps)
+    return 0.0
+
+
+def product(matrix: Any, x: Vector) -> Vector:
+    """A product of our own, in the solver's precision whatever the caller's autocast says."""
+    if autocast_eps(x.device):
+        with torch.autocast(x.device.type, enabled=False):
+            return matrix @ x
+    return matrix @ x
+
+
 class TorchVectors(ArrayVectors):
-    """Tensors like a given one."""
+    """Tensors like a given one. No operation here is one whose precision autocast would lower."""
+
+    def __init__(self, dtype: DType, like: Any) -> None:
+        refuse_torch_transforms()
+        super().__init__(dtype, like)
+
+    def zeros(self, n: int) -> Vector:
+        with lasting():
+            return torch.zeros(n, dtype=self._type, device=self.device)
 
     def copy(self, x: Vector) -> Vector:
-        return x.detach().clone()
+        with lasting():
+            return x.detach().clone(memory_format=torch.contiguous_format)
 
     def scale(self, y: Vector, a: float) -> Vector:
-        return y.mul_(a)
+        return super().scale(untracked(y), a)
 
     def combine(self, y: Vector, x: Vector, b: float, a: float) -> Vector:
+        self.before_writing()
+        y = untracked(y)
         if b == 0.0:
-            return self.xp.mul(x, a, out=_untracked(y))
+            return torch.mul(x, a, out=y)
         if a == 1.0 and b != 1.0:
-            return self.xp.add(x, y, alpha=b, out=y)
-        return (y if b == 1.0 else y.mul_(b)).add_(x, alpha=a)
+            return torch.add(x, y, alpha=b, out=y)
+        return self.scale(y, b).add_(x, alpha=a)
 
     def subtract(self, y: Vector, x: Vector, a: Scalar) -> Vector:
+        self.before_writing()
         if isinstance(a, float | complex):
             return y.sub_(x, alpha=a)
         return y.addcmul_(x, a.to(y.dtype), value=-1)
 
     def inner(self, x: Vector, y: Vector) -> Scalar:
-        x, y = _untracked(x), _untracked(y)
-        if self._sum_type is None:
-            return x.vdot(y)
-        # Widening every term would be slow. Only the sums of short blocks need it.
-        terms, whole = x.conj() * y, len(x) - len(x) % _BLOCK
-        blocks = terms[:whole].view(-1, _BLOCK).sum(1)
-        return self.xp.concat([blocks, terms[whole:]]).sum(dtype=self._sum_type)
+        x, y = untracked(x), untracked(y)
+        if self._sums_in_single:  # MPS, which may have no vdot
+            return super().inner(x, y)
+        return self._widened(x).vdot(self._widened(y))
+
+    def _tabulate(self, vectors: list[Vector], pairs: Pairs) -> Table:
+        vectors = list(map(untracked, vectors))
+        if len(vectors) == 1 and self._sum_type != self._type:  # widens as it reads
+            length = torch.linalg.vector_norm(vectors[0], dtype=self._sum_type)
+            return Table(length, [0] * len(pairs), holds_roots=True)
+        return super()._tabulate(vectors, pairs)
+
+    def _gram(self, block: Any) -> Any:
+        return block.mm(block.mH)
 
     def accept(self, value: Any, name: str, size: int | None = None) -> Vector:
-        if library_of(value) == "torch":
-            value = value.detach().resolve_conj()
+        if isinstance(value, torch.Tensor):
+            value = value.detach() if value.requires_grad else value
+            value = value if value.layout == torch.strided else value.to_dense()
+            value = value.resolve_conj() if value.is_conj() else value
         return super().accept(value, name, size)
 
+    def product_eps(self) -> float:
+        return max(super().product_eps(), autocast_eps(self.device))
+
     def assign(self, y: Vector, value: Any, name: str) -> Vector:
-        return super().assign(_untracked(y), value, name)
+        return super().assign(untracked(y), value, name)
+
+    def _on_host(self, arrays: list[Any]) -> list[list[Any]]:
+        if len(arrays) == 1:  # without the operations that a NumPy view takes
+            return [np.ravel(arrays[0].tolist()).tolist()]
+        return super()._on_host(arrays)
 
     def to_numpy(self, x: Vector) -> np.ndarray[Any, Any]:
         return np.asarray(x.numpy(force=True))
+
+    def from_numpy(self, values: np.ndarray[Any, Any], role: str = "v") -> Vector:
+        with lasting():
+            return torch.tensor(values.astype(self.dtype), device=self.device)

@@ -21,6 +21,7 @@ from problems import (
 )
 
 from lsqsolve import Action, CheckpointError, Operator, Status, load
+from lsqsolve.solvers._solver import stepper_of
 from lsqsolve.spaces import MPISpace
 
 WORLD = MPI.COMM_WORLD
@@ -163,7 +164,8 @@ def check_one_rank_has_bad_input(backend, kind, folder):
 def check_global_sizes(backend, kind, folder):
     A, b = random_problem(30, 12)
     solver = backend.make(kind, A, b)
-    assert (repr(solver), solver._limit) == (repr(make(kind, b, 12)), 240)
+    assert repr(solver) == repr(make(kind, b, 12))
+    assert stepper_of(solver).method.limit == 240
 
 
 def check_mismatched_checkpoints(backend, kind, folder):

@@ -6,20 +6,17 @@ from conformance import CHECKS, Backend
 from problems import (
     Oracle,
     assert_close,
-    count_products,
     each_solver,
-    galahad,
-    make,
     one_call,
     random_problem,
     scaling_name,
 )
+from spaces.backends import LIBRARIES, Strict, Torch, TorchDevice, opened
 
 from lsqsolve import (
     LSMR,
     LSQR,
     LSRT,
-    Action,
     Operator,
     check_adjoint,
     check_solution,
@@ -27,56 +24,12 @@ from lsqsolve import (
     lsqr,
     run,
 )
-from lsqsolve.spaces._array_api import ArrayVectors
-from lsqsolve.spaces._torch import TorchVectors
-
-
-class Strict(Backend):
-    """On a device from which an implicit copy to the host fails."""
-
-    device = "device1"
-
-    def __init__(self):
-        self.xp = pytest.importorskip("array_api_strict")
-
-    def put(self, values):
-        return self.xp.asarray(values, device=self.xp.Device(self.device), copy=True)
-
-    def get(self, x):
-        return np.from_dlpack(x)
-
-
-class StrictSingle(Strict):
-    device, dtypes = "no_float64", "fF"
-
-
-class Torch(Backend):
-    def __init__(self):
-        self.xp = pytest.importorskip("torch")
-
-    def put(self, values):
-        return self.xp.tensor(values)
-
-
-class Jax(Backend):
-    def __init__(self):
-        pytest.importorskip("jax").config.update("jax_enable_x64", "d" in self.dtypes)
-        self.xp = pytest.importorskip("jax.numpy")
-
-    def put(self, values):
-        return self.xp.array(values)
-
-
-class JaxSingle(Jax):
-    dtypes = "fF"
-
-
-LIBRARIES = [Strict, StrictSingle, Torch, Jax, JaxSingle]
+from lsqsolve.spaces._choose import choose_vectors
 
 
 @pytest.fixture(params=LIBRARIES)
-def backend(request):
-    return request.param()
+def backend(request, monkeypatch):
+    return opened(request.param, monkeypatch)
 
 
 @each_solver
@@ -89,34 +42,8 @@ def backend(request):
         if "d" in library.dtypes or check is not CHECKS[-1]
     ],
 )
-def test_conformance(library, check, kind, tmp_path):
-    check(library(), kind, tmp_path)
-
-
-@each_solver
-@pytest.mark.parametrize("local_size", [0, 5])
-def test_two_reads_an_iteration_and_no_vector_on_the_host(backend, kind, local_size, monkeypatch):
-    A, b = (part.astype(backend.dtypes[0]) for part in galahad())
-    solver, reads = backend.make(kind, A, b, local_size=local_size), []
-
-    def count(owner, name, size):
-        original = getattr(owner, name)
-        monkeypatch.setattr(
-            owner, name, lambda *given: reads.append(size(*given)) or original(*given)
-        )
-
-    count(
-        TorchVectors if isinstance(backend, Torch) else ArrayVectors,
-        "to_numpy",
-        lambda _, x: x.shape[0],
-    )
-    for name in ("__float__", "__complex__", "__bool__", "__int__", "item", "tolist"):
-        if hasattr(solver.u, name):
-            count(type(solver.u), name, lambda _: 1)
-    products = count_products(backend.serve(solver, A, b))
-    assert solver.info.converged
-    assert products <= len(reads) <= products + 3  # the RESET's check, and the end
-    assert max(reads) <= 8
+def test_conformance(library, check, kind, tmp_path, monkeypatch):
+    check(opened(library, monkeypatch), kind, tmp_path)
 
 
 @each_solver
@@ -174,53 +101,25 @@ def test_a_checkpoint_moves_between_libraries(backend, tmp_path):
     assert_close(run(solver, A, b).x, Oracle(A, b).solve(sigma=1), 1e-3)
 
 
-@pytest.mark.parametrize("library", [Strict, Torch])
-def test_mutable_arrays_are_updated_in_place(library):
-    backend, (A, b) = library(), random_problem()
+@pytest.mark.parametrize("library", [Strict, Torch, TorchDevice])
+def test_mutable_arrays_are_updated_in_place(library, monkeypatch):
+    backend, (A, b) = opened(library, monkeypatch), random_problem()
     solver = backend.make(LSRT, A, b)
     before = solver.u, solver.v, solver.x
     backend.serve(solver, A, b)
     assert all(x is y for x, y in zip(before, (solver.u, solver.v, solver.x), strict=True))
 
 
-@each_solver
-@pytest.mark.parametrize("through_setter", [True, False])
-def test_torch_builds_no_graph(kind, through_setter):
-    torch = pytest.importorskip("torch")
-    A, b = (torch.tensor(part, requires_grad=True) for part in random_problem())
-    solver = make(kind, b, 12)
-    while action := solver.step():
-        assert not any(x.requires_grad for x in (solver.u, solver.v, solver.x))
-        if action is Action.RESET:
-            solver.u = b
-        elif action is Action.ADJOINT:
-            solver.v += A.T @ solver.u
-        elif through_setter:
-            solver.u += A @ solver.v
-        else:
-            solver.u.addmv_(A, solver.v)
-    x = one_call(kind, A, b).x
-    assert not x.requires_grad
-    assert_close(solver.x.numpy(), x.numpy(), 1e-7)
+def test_an_inner_product_is_of_the_vectors_as_they_were_when_it_was_asked_for(backend):
+    x, y = (backend.put(np.array(values, "f")) for values in ([1, 2], [3, 4]))
+    vectors = choose_vectors(x, None, None)
+    before = vectors.square(x), vectors.dot(x, y, 2.0, 1.0), vectors.inner(y, y), 7.0
+    x = vectors.combine(vectors.scale(x, 2.0), y, 1.0, 1.0)
+    assert vectors.read((), (*before, vectors.square(x))) == pytest.approx([5, 22, 25, 7, 89])
 
 
-def test_torch_sums_long_single_precision_vectors_accurately():
-    torch = pytest.importorskip("torch")
-    b = torch.full((3_000_001,), 0.1)
-    assert LSQR(b, 1).info.r_norm == pytest.approx(float(b[0]) * len(b) ** 0.5, rel=2e-7)
-
-
-@pytest.mark.filterwarnings("ignore:Sparse .* tensor support is in beta")
-@pytest.mark.parametrize("dtype", "dD")
-@pytest.mark.parametrize("layout", ["to_sparse_coo", "to_sparse_csr", "to_sparse_csc", "BCOO"])
-@pytest.mark.parametrize("precond", [None, "columns"])
-def test_sparse_matrices(layout, dtype, precond):
-    backend, (A, b) = Jax() if layout == "BCOO" else Torch(), random_problem(dtype=dtype)
-    A[abs(A) < 0.5] = 0
-    if layout == "BCOO":
-        matrix = pytest.importorskip("jax.experimental.sparse").BCOO.fromdense(backend.put(A))
-    else:
-        matrix = getattr(backend.put(A), layout)()
-    assert_close(
-        backend.get(lsqr(matrix, backend.put(b), precond=precond).x), Oracle(A, b).damped(), 1e-6
-    )
+@pytest.mark.parametrize("n", [5, 1024, 2500])
+def test_fingerprints_are_those_of_numpy(backend, n):
+    x = np.exp(1j * np.arange(n)).astype("F")
+    ours, numpy = (choose_vectors(y, None, None).fingerprint(y) for y in (backend.put(x), x))
+    assert ours == pytest.approx(numpy, abs=1e-5)

@@ -1,0 +1,151 @@
+"""PyTorch tensors on the CPU, worked on by the compiled kernels in their own memory."""
+
+import weakref
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+
+from lsqsolve.kernels._select import native
+from lsqsolve.spaces._base import Scalar, Sums, Vector
+from lsqsolve.spaces._dtypes import DType
+from lsqsolve.spaces._numpy import numpy_vectors
+from lsqsolve.spaces._torch import TorchVectors, untracked
+
+Array = np.ndarray[Any, Any]
+
+# Making a view takes longer than a short kernel, so those of living tensors are kept, by id.
+_views: dict[int, tuple[int, Array, Any]] = {}
+
+
+def view(y: Vector) -> Array:
+    """The memory of one of the solver's own tensors."""
+    key = id(y)
+    known = _views.get(key)
+    if known is None or known[0] != y.data_ptr() or y.requires_grad:
+        array = untracked(y).detach().numpy()
+        known = _views[key] = y.data_ptr(), array, weakref.ref(y, lambda _: _views.pop(key, None))
+    return known[1]
+
+
+def values(x: Vector) -> Array:
+    """The entries of any tensor, to be read only."""
+    return view(x) if id(x) in _views else np.ascontiguousarray(x.numpy(force=True))
+
+
+def torch_vectors(dtype: DType, like: Any) -> TorchVectors:
+    """The fastest operations for tensors like this. A subclass may not own its memory."""
+    is_plain = like.device.type == "cpu" and type(like) in (torch.Tensor, torch.nn.Parameter)
+    return (CpuTensors if is_plain and native else TorchVectors)(dtype, like)
+
+
+class CpuTensors(TorchVectors):
+    """The operations of NumPy's vectors, and so their very bits."""
+
+    def __init__(self, dtype: DType, like: Any) -> None:
+        super().__init__(dtype, like)
+        self.deferred = False
+        self._host = numpy_vectors(dtype)
+
+    def scale(self, y: Vector, a: float) -> Vector:
+        self._host.scale(view(y), a)
+        return y
+
+    def combine(self, y: Vector, x: Vector, b: float, a: float) -> Vector:
+        self._host.combine(view(y), values(x), b, a)
+        return y
+
+    def subtract(self, y: Vector, x: Vector, a: Scalar) -> Vector:
+        self._host.subtract(view(y), values(x), a)
+        return y
+
+    def inner(self, x: Vector, y: Vector) -> Scalar:
+        return self._host.inner(values(x), values(y))
+
+    def real(self, value: Scalar) -> Scalar:
+        return value.real
+
+    def square(self, x: Vector) -> Scalar:
+        return self._host.square(values(x))
+
+    def dot(self, x: Vector, y: Vector, a: float, b: float) -> Scalar:
+        return self._host.dot(values(x), values(y), a, b)
+
+    def u_norm(self, u: Vector) -> float:
+        return self._host.u_norm(view(u))
+
+    def v_norm(self, v: Vector) -> float:
+        return self._host.v_norm(view(v))
+
+    def probe(self, x: Vector, a: float) -> Scalar:
+        return self._host.probe(values(x), a)
+
+    def fetch(self, values: Sequence[Scalar]) -> list[Any]:
+        return list(values)
+
+    def advance_lsqr(
+        self,
+        x: Vector,
+        w: Vector,
+        v: Vector,
+        step: float,
+        carry: float,
+        v_unit: float,
+        next_v_scale: float,
+        x_scale: float,
+    ) -> tuple[Vector, Vector, Vector, Sums]:
+        advanced = self._host.advance_lsqr(
+            view(x), view(w), view(v), step, carry, v_unit, next_v_scale, x_scale
+        )
+        return x, w, v, advanced[-1]
+
+    def advance_lsmr(
+        self,
+        x: Vector,
+        w: Vector,
+        h: Vector,
+        v: Vector,
+        lag: float,
+        step: float,
+        carry: float,
+        v_unit: float,
+        next_v_scale: float,
+        x_scale: float,
+    ) -> tuple[Vector, Vector, Vector, Vector, Sums]:
+        advanced = self._host.advance_lsmr(
+            view(x), view(w), view(h), view(v), lag, step, carry, v_unit, next_v_scale, x_scale
+        )
+        return x, w, h, v, advanced[-1]
+
+    def advance_pair(
+        self,
+        x: Vector,
+        w: Vector,
+        twin_x: Vector,
+        twin_w: Vector,
+        v: Vector,
+        step: float,
+        carry: float,
+        twin_step: float,
+        twin_carry: float,
+        v_unit: float,
+        next_v_scale: float,
+    ) -> tuple[Vector, Vector, Vector, Vector, Vector]:
+        self._host.advance_pair(
+            view(x), view(w), view(twin_x), view(twin_w), view(v),
+            step, carry, twin_step, twin_carry, v_unit, next_v_scale,
+        )  # fmt: skip
+        return x, w, twin_x, twin_w, v
+
+    def accept(self, value: Any, name: str, size: int | None = None) -> Vector:
+        if (
+            type(value) is torch.Tensor
+            and value.dtype is self._type
+            and value.is_cpu
+            and value.shape == (size,)
+            and value.layout is torch.strided
+            and not value.requires_grad
+        ):
+            return value  # as nearly every product is
+        return super().accept(value, name, size)
