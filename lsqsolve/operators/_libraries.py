@@ -3,32 +3,52 @@
 from typing import Any
 
 from lsqsolve.operators._maps import Map, with_conjugation
-from lsqsolve.spaces._array_api import library_of
+from lsqsolve.operators._stored import Stored
+from lsqsolve.spaces._array_api import ArrayVectors, library_of
 from lsqsolve.spaces._base import Vector, Vectors
+from lsqsolve.spaces._mpi import MPIVectors
 
 
 def library_map(matrix: Any, vectors: Vectors, name: str) -> Map:
-    xp, dtype = vectors.xp, getattr(vectors.xp, vectors.dtype.name)
-    if library_of(matrix) == "torch":
-        matrix = matrix.detach().to(dtype)
-        if matrix.layout != xp.strided:  # PyTorch multiplies quickly by rows only
-            matrix, transpose = (
-                part.coalesce() if part.is_sparse else part.to_sparse_csr()
-                for part in (matrix, matrix.t())
-            )
-            return with_conjugation(matrix.mv, transpose.mv, xp, vectors.is_complex)
-    elif matrix.dtype != dtype:
-        matrix = matrix.astype(dtype) if hasattr(matrix, "astype") else xp.astype(matrix, dtype)
-    return with_conjugation(lambda v: matrix @ v, lambda u: u @ matrix, xp, vectors.is_complex)
+    """The two products, which also take blocks of columns."""
+    stored = _stored(matrix, vectors, name)
+    return with_conjugation(stored.times, stored.transpose_times, vectors.xp, vectors.is_complex)
 
 
 def squared_column_lengths(matrix: Any, weights: Vector | None, vectors: Vectors) -> Vector:
     """The squared length of each column of diag(weights)·A."""
-    xp = vectors.xp
-    rows = xp.abs(vectors.zeros(matrix.shape[0]) + 1.0 if weights is None else weights) ** 2
-    if str(getattr(matrix, "layout", "")).startswith("torch.sparse"):
-        matrix = matrix.to_sparse_coo()  # the one layout that can be squared
-    sizes = abs(matrix) if vectors.is_complex else matrix
-    squares = sizes.multiply(sizes) if hasattr(sizes, "multiply") else sizes * sizes
-    rows = vectors.accept(rows, "weights")
-    return library_map(squares, vectors, "A").rmatvec(rows)
+    rows = vectors.xp.abs(vectors.zeros(matrix.shape[0]) + 1.0 if weights is None else weights)
+    return vectors.accept(_stored(matrix, vectors, "A").column_squares(rows), "A")
+
+
+def _stored(matrix: Any, vectors: Vectors, name: str) -> Stored:
+    local: Any = vectors.local if isinstance(vectors, MPIVectors) else vectors
+    match library_of(matrix):
+        case "torch":
+            from lsqsolve.operators._torch_matrices import torch_matrix
+
+            return torch_matrix(matrix, local, name)
+        case "jax":
+            from lsqsolve.operators._jax_matrices import jax_matrix
+
+            return jax_matrix(matrix, local, name)
+    return (_CupySparse if hasattr(matrix, "tocsr") else Stored)(matrix, local, name)
+
+
+class _CupySparse(Stored):
+    """CuPy would convert a COO or DIA matrix at every product, so that is done here, once."""
+
+    def __init__(self, matrix: Any, vectors: ArrayVectors, name: str) -> None:
+        self._vectors = vectors
+        vectors.check_device(matrix.data, name)
+        if matrix.dtype != vectors.dtype:
+            matrix = matrix.astype(vectors.dtype)
+        self._matrix = matrix if matrix.format in ("csr", "csc") else matrix.tocsr()
+        self._transpose = self._matrix.T
+
+    def column_squares(self, rows: Vector) -> Vector:
+        xp, entries = self._vectors.xp, self._matrix.tocoo(copy=True)
+        entries.sum_duplicates()
+        squares = xp.square(xp.abs(entries.data) * rows[entries.row])
+        totals = xp.bincount(entries.col, squares, minlength=entries.shape[1])
+        return xp.astype(totals, squares.dtype)

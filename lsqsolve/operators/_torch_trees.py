@@ -12,6 +12,7 @@ from torch.utils import _pytree as pytree  # the trees of torch.func, which has 
 from lsqsolve.operators._trees import TreeLayout
 from lsqsolve.spaces._base import Vector
 from lsqsolve.spaces._probe import irregular
+from lsqsolve.spaces._torch import autocast_eps
 from lsqsolve.spaces._transforms import refuse_torch_transforms
 
 Leaves = Sequence[Any]
@@ -123,8 +124,7 @@ class Derivative:
     def _are_adjoint(self, u: Leaves, back: Leaves, forth: Leaves) -> bool:
         """Whether ⟨u, JJᵀu⟩ = ‖Jᵀu‖². A backward that leaves no graph drops its part silently."""
         eps = max(torch.finfo(kind).eps for kind in (*self.domain.dtypes, *self.image.dtypes))
-        if torch.is_autocast_enabled(self._x[0].device.type):
-            eps = torch.finfo(torch.bfloat16).eps
+        eps = max(eps, autocast_eps(self._x[0].device))
         square = _real_inner(self.domain, back, back)
         return not abs(_real_inner(self.image, u, forth) - square) > eps**0.5 * square
 
