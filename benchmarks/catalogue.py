@@ -33,7 +33,7 @@ TABLES = {
     ],
     "many_sides": ["many_sides.dense_sides", "many_sides.sparse_sides"],
     "twins": ["resources.fallback"],
-    "arrays": ["tensors.tensors"],
+    "arrays": ["tensors.jax_stencil", "tensors.short_tensors", "tensors.long_tensors"],
 }
 
 

@@ -1,8 +1,9 @@
-"""LSQR and LSMR on PyTorch tensors, against the loops that one would write from the papers."""
+"""JAX against Lineax, and PyTorch against NumPy and the loops that one would write by hand."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from math import hypot
+from itertools import product
+from math import hypot, isqrt
 from typing import Any
 
 import numpy as np
@@ -60,27 +61,93 @@ def textbook_lsmr(matvec: Product, rmatvec: Product, b: Any, iterations: int) ->
     return x
 
 
-def tensors(size: Size) -> Iterator[Row]:
+def _two_diagonals(xp: Any, n: int, dtype: Any) -> tuple[lsqsolve.Operator, Any]:
+    """A = [I; D] and a b, in NumPy or PyTorch."""
+    d = xp.asarray(np.linspace(1, 100, n), dtype=dtype)
+    A = lsqsolve.Operator((2 * n, n), lambda v: xp.concat([v, d * v]), lambda u: u[:n] + d * u[n:])
+    return A, xp.asarray(np.cos(np.arange(2.0 * n)), dtype=dtype)
+
+
+def short_tensors(size: Size) -> Iterator[Row]:
+    """What PyTorch on the CPU costs beside NumPy, where the vectors are too short to hide it."""
+    import torch
+
+    n, iterations = 1000, size(200, 5)
+    d, b = np.geomspace(1, 1e-3, n), np.cos(np.arange(n))
+    for dtype, method in product(("float64", "float32"), ("lsqr", "lsmr")):
+        contenders = {}
+        for xp in (np, torch):
+            times = xp.asarray(d.astype(dtype)).__mul__
+            A = lsqsolve.Operator((n, n), times, times)
+            contenders[xp.__name__] = ours(method, A, xp.asarray(b.astype(dtype)), iterations)
+        seconds, x = race(contenders, size(15, 1))
+        case = f"{method}, {dtype} PyTorch tensors, n = {n:,}"
+        require_close(x["torch"].numpy(), x["numpy"], 1e-2, case)
+        yield compare(case, "lsqsolve on NumPy", seconds["torch"], seconds["numpy"])
+
+
+def long_tensors(size: Size) -> Iterator[Row]:
     """Whole calls with the same products, on the CPU."""
-    try:
-        import torch
-    except ImportError:
-        yield Row("PyTorch tensors", "not run: PyTorch is not installed")
-        return
-    n, iterations = size(10**6, 10**4), size(50, 5)
+    import torch
+
+    n, iterations = size(10**6, 10**4), size(30, 5)
     for dtype, tolerance in ((torch.float64, 1e-8), (torch.float32, 1e-2)):
-        d, b = (
-            torch.linspace(1, 100, n, dtype=dtype),
-            torch.from_numpy(np.cos(np.arange(2.0 * n))).to(dtype),
-        )
-        products = (lambda v, d=d: torch.cat([v, d * v])), (lambda u, d=d: u[:n] + d * u[n:])
-        operator = lsqsolve.Operator((2 * n, n), *products)
+        operator, b = _two_diagonals(torch, n, dtype)
         for method, textbook in (("lsqr", textbook_lsqr), ("lsmr", textbook_lsmr)):
             contenders = {
                 "ours": ours(method, operator, b, iterations),
-                "textbook": partial(textbook, *products, b, iterations),
+                "textbook": partial(textbook, operator.matvec, operator.rmatvec, b, iterations),
             }
-            times, x = race(contenders, size(9, 1))
+            times, x = race(contenders, size(3, 1))
             case = f"{method}, {str(dtype)[6:]} PyTorch tensors, n = {n:,}"
             require_close(x["ours"].numpy(), x["textbook"].numpy(), tolerance, case)
             yield compare(case, "a textbook loop", times["ours"], times["textbook"])
+
+
+def _laplacian(v: Any) -> Any:
+    """The five-point stencil on a square grid, with zeros outside it. It is its own adjoint."""
+    xp, side = v.__array_namespace__(), isqrt(v.size)
+    grid = xp.pad(v.reshape(side, side), 1)
+    around = grid[:-2, 1:-1] + grid[2:, 1:-1] + grid[1:-1, :-2] + grid[1:-1, 2:]
+    return 4 * v - around.ravel()
+
+
+def _against_lineax(n: int, dtype: str, iterations: int, rounds: int) -> Row:
+    import jax
+    import lineax
+
+    stencil = jax.jit(_laplacian)
+    b = jax.numpy.asarray(np.random.default_rng(0).normal(size=n), dtype)
+
+    @jax.jit
+    def theirs(b: Any) -> Any:
+        method = lineax.LSMR(rtol=0, atol=0, max_steps=iterations)
+        found = lineax.linear_solve(
+            lineax.FunctionLinearOperator(stencil, b), b, method, throw=False
+        )
+        return found.value, found.stats["num_steps"]
+
+    solve = ours("lsmr", lsqsolve.Operator((n, n), stencil, stencil), b, iterations)
+    contenders = {
+        "ours": lambda: jax.block_until_ready(solve()),
+        "Lineax": lambda: jax.block_until_ready(theirs(b)),
+    }
+    seconds, answers = race(contenders, rounds)
+    case, (x, steps) = f"lsmr, {dtype} JAX arrays, n = {n:,}", answers["Lineax"]
+    assert steps == iterations
+    require_close(answers["ours"], x, 1e-2, case)
+    return compare(case, "Lineax, jitted whole", seconds["ours"], seconds["Lineax"])
+
+
+def jax_stencil(size: Size) -> Iterator[Row]:
+    """Our Python loop around a jitted stencil, against a solve that is compiled as a whole."""
+    import jax
+
+    cases = [(32**2, "float32", 5, 1)]
+    if not size.quick:
+        cases = [(256**2, dtype, 200, 5) for dtype in ("float64", "float32")]
+        cases += [(1000**2, dtype, 50, 2) for dtype in ("float64", "float32")]
+    for n, dtype, iterations, rounds in cases:
+        with jax.enable_x64(dtype == "float64"):
+            row = _against_lineax(n, dtype, iterations, rounds)
+        yield row
