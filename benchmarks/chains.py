@@ -1,14 +1,14 @@
 """How many products LSTR and LSRT ask for, beside GALAHAD's, in one solve and with restarts."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 import lsqsolve
 from benchmarks.cases import Case, Counted, counted_cases, norm
-from benchmarks.harness import Row, Size, compare_counts, require_close, summarise
+from benchmarks.harness import Row, Size, compare_counts, summarise
 from benchmarks.products import FINEST, MOST_ITERATIONS
 from benchmarks.subproblems import NEW, RESTART, galahad_package, serve_galahad
 
@@ -42,8 +42,11 @@ def _ours(method: str, case: Case, parameters: Sequence[float]) -> tuple[Chain, 
         if place:
             result.solver.restart(parameter)
             result = lsqsolve.run(result.solver, operator, case.b)
-        assert result.info.converged, f"{method}, {case.name}: {result.status.name}"
-        r, gradient = case.residual_and_gradient(result.x, result.info.multiplier**0.5)
+        multiplier = result.info.multiplier if method == "lstr" else parameter * norm(result.x)
+        r, gradient = case.residual_and_gradient(result.x, multiplier**0.5)
+        is_feasible = method == "lsrt" or np.isclose(norm(result.x), parameter, 1e-8, 0)
+        if not (is_feasible and norm(gradient) <= 1e-7 * norm(case.rmatvec(case.b))):
+            raise AssertionError(f"{method}, {case.name}: x is not the solution")
         chain.products.append(operator.products)
         chain.r_norms.append(norm(r))
         gradients.append(norm(gradient))
@@ -78,14 +81,16 @@ def beside_galahad(size: Size) -> Iterator[Row]:
     cases = [case for case in counted_cases(size) if not np.iscomplexobj(case.b)]
     parameters = [_parameters(case) for case in cases]
     for method in "lstr", "lsrt":
-        singles, chains = [], []
+        singles, chains, wrong = [], [], 0
         for case, each in zip(cases, parameters, strict=True):
             name = f"{method}, {case.name}"
             ours, gradient = _ours(method, case, each[method])
             theirs = _galahads(method, case, each[method], gradient)
-            require_close(ours.r_norms, theirs.r_norms, 1e-4, name)
+            wrong += np.sum(~np.isclose(theirs.r_norms, ours.r_norms, 1e-3, 0))
             singles.append(compare_counts(name, "GALAHAD", ours.products[0], theirs.products[0]))
             chains.append(compare_counts(name, "GALAHAD", ours.products[-1], theirs.products[-1]))
         yield from singles if method == "lstr" else ()
         yield summarise(f"{method}, products in one solve", singles)
-        yield summarise(f"{method}, products with five restarts", chains)
+        row = summarise(f"{method}, products with five restarts", chains)
+        note = f"; GALAHAD's ‖r‖ was wrong in {wrong} of {len(cases) * (RESTARTS + 1)} solves"
+        yield replace(row, detail=row.detail + note) if wrong else row

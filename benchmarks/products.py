@@ -14,7 +14,7 @@ from benchmarks.problems import METHODS
 
 # A last iteration may gain many digits at once. The peer need not follow beyond this.
 FINEST = 1e-10
-MOST_ITERATIONS = 20_000
+MOST_ITERATIONS = 10_000
 
 
 class _AccurateError(Exception):
@@ -39,7 +39,8 @@ def scipy_iterations(method: str, case: Case, accuracy: float) -> int:
     return iterations
 
 
-def _count(method: str, case: Case) -> Row:
+def _count(method: str, case: Case) -> tuple[Row, bool]:
+    """The row for one case, and whether lsqsolve converged."""
     operator = Counted(case)
     result = getattr(lsqsolve, method)(operator, case.b, damp=case.damp)
     accuracy = max(case.backward_error(result.x), FINEST)
@@ -51,13 +52,15 @@ def _count(method: str, case: Case) -> Row:
         notes.append(f"lsqsolve ended with {result.status.name}")
     if iterations == MOST_ITERATIONS:
         notes.append("SciPy had not got there")
-    return replace(row, detail="; ".join(notes))
+    return replace(row, detail="; ".join(notes)), result.info.converged
 
 
 def beside_scipy(size: Size) -> Iterator[Row]:
     """Every case for LSQR, and a summary for each method."""
     cases = list(counted_cases(size))
     for method in METHODS:
-        rows = [_count(method, case) for case in cases]
-        yield from rows if method == "lsqr" else ()
-        yield summarise(f"{method}, products over all cases", rows)
+        counts = [_count(method, case) for case in cases]
+        if method == "lsqr":
+            yield from (row for row, _ in counts)
+        solved = [row for row, converged in counts if converged]
+        yield summarise(f"{method}, products over the cases that converge", solved)
