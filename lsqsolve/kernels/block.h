@@ -1,6 +1,7 @@
 /* Gram-Schmidt against the first rows of a block: the two matrix-vector products that it needs. */
 
-enum { ROWS_PER_PASS = 4, TILE = 4096 };
+/* Half as many complex rows fit in the registers. A tile is counted in real numbers. */
+enum { ROWS_PER_PASS = 8, TILE = 4096 };
 
 /* Overlaps are found a band of rows at a time, so that every part's sums fit on the stack. */
 enum { BAND = 32 };

@@ -1,7 +1,8 @@
 /* The loops over a block of stored vectors, for one precision. _twins.py documents both.
  *
  * A part is a range of columns in both loops, so a thread meets the same memory in each. `rows`
- * and `width` (2 for complex numbers) are constants in each copy. */
+ * and `width` (2 for complex numbers) are constants in each copy. Reading ahead only slows these
+ * loops, whose rows are often in cache already. */
 
 /* The overlaps of the columns [start, stop) of `rows` rows, from row `first` on. */
 INLINE void TYPED(overlap_rows)(const block_job *job, Py_ssize_t first, Py_ssize_t start,
@@ -12,7 +13,7 @@ INLINE void TYPED(overlap_rows)(const block_job *job, Py_ssize_t first, Py_ssize
     EACH_GROUP(j, start, stop, {
         const lanes vj = LOAD(v + j), turned = times_i(vj);
         for (int r = 0; r < rows; r++) {
-            const lanes entry = STREAM(row + r * length + j);
+            const lanes entry = LOAD(row + r * length + j);
             re[r] += entry * vj;
             if (width == 2) im[r] -= entry * turned;
         }
@@ -27,9 +28,10 @@ INLINE void TYPED(overlap_band)(const block_job *job, int part, const int width)
     const Py_ssize_t start = part_start(job->length, job->parts, part),
                      stop = part_start(job->length, job->parts, part + 1);
     double *sums = job->sums[part];
+    const int rows = ROWS_PER_PASS / width;
     Py_ssize_t i = 0;
-    for (; i + ROWS_PER_PASS <= job->count; i += ROWS_PER_PASS)
-        TYPED(overlap_rows)(job, i, start, stop, sums + width * i, ROWS_PER_PASS, width);
+    for (; i + rows <= job->count; i += rows)
+        TYPED(overlap_rows)(job, i, start, stop, sums + width * i, rows, width);
     for (; i < job->count; i++) TYPED(overlap_rows)(job, i, start, stop, sums + width * i, 1, width);
 }
 
@@ -49,7 +51,7 @@ INLINE void TYPED(add_rows)(const block_job *job, Py_ssize_t first, Py_ssize_t s
     EACH_GROUP(j, 0, size, {
         lanes re = load_f64(sum + j, count), im = {0};
         for (int r = 0; r < rows; r++) {
-            const lanes entry = STREAM(row + r * length + j);
+            const lanes entry = LOAD(row + r * length + j);
             re += coefficient[width * r] * entry;
             if (width == 2) im += coefficient[2 * r + 1] * entry;
         }
@@ -65,8 +67,8 @@ INLINE void TYPED(subtract_tiles)(const block_job *job, int part, const int widt
         const Py_ssize_t size = stop - start < TILE ? stop - start : TILE;
         memset(sum, 0, size * sizeof *sum);
         Py_ssize_t i = 0;
-        for (; i + ROWS_PER_PASS <= job->count; i += ROWS_PER_PASS)
-            TYPED(add_rows)(job, i, start, size, sum, ROWS_PER_PASS, width);
+        for (const int rows = ROWS_PER_PASS / width; i + rows <= job->count; i += rows)
+            TYPED(add_rows)(job, i, start, size, sum, rows, width);
         for (; i < job->count; i++) TYPED(add_rows)(job, i, start, size, sum, 1, width);
         REAL *v = (REAL *)job->v + start;
         EACH_GROUP(j, 0, size, STORE(v + j, LOAD(v + j) - load_f64(sum + j, count)););

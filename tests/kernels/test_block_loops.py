@@ -30,7 +30,7 @@ def block(count, n, dtype):
 @each_source
 @pytest.mark.parametrize("dtype", "fdFD")
 @pytest.mark.parametrize(
-    ("count", "n"), [(0, 5), (3, 0), (1, 1), (4, 2), (7, 3), (70, 21), (37, 8_195), (5, 270_001)]
+    ("count", "n"), [(0, 5), (3, 0), (1, 1), (8, 2), (11, 3), (70, 21), (37, 8_195), (5, 270_001)]
 )
 def test_both_products_are_in_double_precision(source, dtype, count, n):
     rows, v, coefficients = block(count, n, dtype)
