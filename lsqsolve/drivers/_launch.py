@@ -73,6 +73,8 @@ def _solve_one(task: Task[_S], watch: Watch) -> Result[_S]:
     """A checkpoint records a passed recheck, so that to open it again costs no product."""
     frame, transform = task.stepper.frame, task.transform
     drive(task, watch)
+    if task.reopens_for_xtol():
+        drive(task, evolve(watch, progress=False))
     spares_products = not (transform.system.weighted.is_stored or transform.stands_in)
     (outcome,) = finish([task], watch.verify and not (frame.rechecked and spares_products))
     is_news = outcome.has_passed and not frame.rechecked
@@ -104,7 +106,9 @@ def _is_sequence(value: Any) -> bool:
 def _solve_columns(tasks: list[Task[_S]], inputs: Inputs, watch: Watch) -> Results[_S]:
     name = tasks[0].stepper.name
     with new_bar(name, total=len(tasks), unit="column") if watch.progress else nullcontext() as bar:
-        for _ in drive_together(tasks):
+        for task in drive_together(tasks):
+            if task.reopens_for_xtol():
+                drive(task, Watch())
             if bar is not None:
                 bar.update()
     outcomes = finish(tasks, watch.verify)

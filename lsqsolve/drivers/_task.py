@@ -12,7 +12,7 @@ from lsqsolve.drivers._measuring import Candidate, Truth, measure
 from lsqsolve.drivers._transform import Transform
 from lsqsolve.krylov._point import other_leg
 from lsqsolve.operators._weighted import WeightedMatrix
-from lsqsolve.protocol import Action, Info
+from lsqsolve.protocol import Action, Info, Reason
 from lsqsolve.solvers._solver import Solver, stepper_of
 from lsqsolve.spaces._base import Vector
 from lsqsolve.spaces._mpi import ranks_of
@@ -59,6 +59,23 @@ class Task(Generic[_S]):
         elif action is Action.RESET:
             self.solver.u = self.transform.b
 
+    def reopens_for_xtol(self) -> bool:
+        """Resume a solver that missed the xtol it was set for y, if x meets the caller's."""
+        transform, xtol = self.transform, self.stepper.options.xtol
+        if (
+            not (xtol and transform.system.scaling)
+            or self.stepper.reason is not Reason.ERROR_AT_PRECISION
+        ):
+            return False
+        info = self.solver.info
+        if not info.x_norm:
+            return False
+        xtol *= 0.9 * transform.spare_length(transform.vectors.v_norm(self.x()), info.x_norm)
+        if info.x_error > xtol * info.x_norm:
+            return False
+        self.solver.resume(xtol=xtol)
+        return True
+
     def x(self) -> Vector:
         return self.transform.x(self.solver.x, self.stepper.frame.shift)
 
@@ -78,7 +95,8 @@ class Task(Generic[_S]):
         """The solver's `info` for the caller's problem, with the true norms if there are any."""
         transform = self.transform
         if transform.system.scaling:
-            info = evolve(info, x_error=transform.x_error(info.x_error, info.x_norm))
+            least = self.stepper.options.least_singular_value
+            info = evolve(info, x_error=transform.x_error(info.x_error, info.x_norm, least))
         if transform.stands_in:
             return self._for_the_problem_stood_in_for(info, truth or self._without_products(info))
         if truth is None:

@@ -64,7 +64,7 @@ class Transform:
         least, xtol = self._least_singular_value(options.least_singular_value), options.xtol
         if xtol is not None:
             self._check_that_a_bound_remains(options, least)
-            xtol *= self._shrink / self._stretch  # since ‖Pe‖/‖Py‖ ≤ cond(P)·‖e‖/‖y‖
+            xtol *= self._shrink / self._error_gain(least)  # since ‖x‖ ≥ shrink·‖y‖
         options = evolve(options, least_singular_value=least, xtol=xtol)
         undamped: Any = options
         return evolve(undamped, damp=0.0) if system.damp else options
@@ -156,11 +156,24 @@ class Transform:
     def laid_out(self, x: Vector) -> Any:
         return structured(x, self.layout)
 
-    def x_error(self, y_error: float, y_norm: float) -> float:
-        """The bound for x = Py, with the rounding of that product."""
-        if self.system.scaling is None:
-            return y_error
-        return self._stretch * (y_error + self.vectors.eps * y_norm) if self._shrink else inf
+    def x_error(self, y_error: float, y_norm: float, least: float) -> float:
+        """The bound for x = Py, with the rounding of that product, given the solver's options."""
+        if not (self._shrink and y_error < inf):
+            return inf
+        return self._error_gain(least) * y_error + self.vectors.eps * self._stretch * y_norm
+
+    def _error_gain(self, least: float) -> float:
+        """The most by which an error in y can grow in x, where `least` is the solver's σ.
+
+        The solver bounds the error e in y by first bounding ‖Me‖, for its matrix M, and dividing
+        by σ. A stacked M has ‖Me‖ ≥ damp·‖LPe‖, which bounds Pe with no need for ‖P‖.
+        """
+        floor = self.system.damp * _least(self.system.penalty)
+        return least / floor if floor else self._stretch
+
+    def spare_length(self, x_norm: float, y_norm: float) -> float:
+        """How much longer x has turned out than `options` could count on."""
+        return x_norm / (self._shrink * y_norm)
 
     def standard_errors(self, se: Vector, shape: tuple[int, int], is_damped: bool) -> Vector:
         """Those of x, given the solver's. A row that is zero is no observation."""

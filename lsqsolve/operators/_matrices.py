@@ -98,9 +98,14 @@ def _numpy_map(matrix: Any, vectors: Vectors, name: str) -> Map:
             pairs = factor @ np.ascontiguousarray(x).view(dtype).reshape(len(x), -1)
             return np.ascontiguousarray(pairs).view(vectors.dtype).reshape(-1, *x.shape[1:])
 
-        multiply: Function = by_parts if in_parts else factor.__matmul__
+        def dense(x: Vector) -> Vector:
+            # OpenBLAS takes a few vectors as rows in two thirds of the time that columns need.
+            return factor @ x if x.ndim == 1 else (x.T @ factor.T).T
+
+        if is_sparse(factor):
+            return by_parts if in_parts else factor.__matmul__  # type: ignore[no-any-return]
         # The solver reports what is not finite. SciPy's sparse products do not warn of it anyway.
-        return multiply if is_sparse(factor) else np.errstate(all="ignore")(multiply)
+        return np.errstate(all="ignore")(by_parts if in_parts else dense)
 
     return with_conjugation(product(matrix), product(transpose), np, matrix.dtype.kind == "c")
 

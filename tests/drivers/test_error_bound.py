@@ -5,6 +5,7 @@ import pytest
 from problems import (
     SOLVERS,
     Oracle,
+    each_damped,
     each_solver,
     norm,
     one_call,
@@ -79,3 +80,14 @@ def test_run_translates_the_bound_of_a_new_solver():
     solver = LSQR(w * b, 12, least_singular_value=Oracle(A, b).s[-1])
     result = run(solver, A, b, weights=w, callback=lambda solver: solver.stop())
     assert norm(result.x - Oracle(A, b).solve()) <= result.info.x_error < np.inf
+
+
+@each_damped
+@pytest.mark.parametrize("columns", [1, 2])
+def test_xtol_with_columns_of_very_different_lengths(kind, columns):
+    A, b = random_problem()
+    A *= np.logspace(0, 5, 12)
+    x = Oracle(A, b).solve(0.3)
+    found = one_call(kind, A, np.outer(b, np.ones(columns)), damp=0.3, precond="columns", xtol=1e-6)
+    for result in found if columns > 1 else [found]:
+        assert norm(result.x - x) <= result.info.x_error <= 1e-6 * norm(result.x)
