@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from math import isfinite
 
-import numpy as np
-
 from lsqsolve.krylov._golub_kahan import unit_factor
 from lsqsolve.operators._maps import Function, Map
 from lsqsolve.spaces._base import Vector, Vectors
@@ -21,9 +19,7 @@ def in_one_block(product: Function, vectors: Vectors) -> Many:
 
     def many(xs: list[Vector]) -> list[Vector]:
         rows = product(as_columns(xs, vectors)).T
-        if vectors.xp is np:
-            rows = np.array(rows, order="C")  # one transposition is quicker than k strided copies
-        return [vectors.accept(rows[j, :], "a block product") for j in range(len(xs))]
+        return [vectors.copy(vectors.accept(rows[j, :], "a product")) for j in range(len(xs))]
 
     return many
 

@@ -158,3 +158,15 @@ def test_progress_and_pickling(capsys):
     results = lstr(*sides(), radius=1, progress=True)
     assert "5/5" in capsys.readouterr().err
     assert_array_equal(pickle.loads(pickle.dumps(results))[2].x, results[2].x)
+
+
+@pytest.mark.parametrize("library", ["torch", "array_api_strict"])
+@pytest.mark.parametrize("stored", [True, False])
+def test_other_array_libraries(library, stored):
+    put, (A, B), w = pytest.importorskip(library).asarray, sides(3), np.linspace(0, 2, 30)
+    M, options = put(A), {"damp": [1, 2, 3], "penalty": np.arange(12.0), "weights": w}
+    products = (lambda x: M @ x), (lambda y: M.T @ y)
+    operator = Operator(A.shape, *products, matmat=products[0], rmatmat=products[1])
+    X = lsqr(M if stored else operator, put(B), **options).x
+    assert type(X) is type(M)
+    assert_close(np.from_dlpack(X), lsqr(A, B, **options).x, 1e-7)
