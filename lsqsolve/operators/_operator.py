@@ -8,6 +8,7 @@ import numpy as np
 from attrs import asdict, frozen
 
 from lsqsolve._arguments import whole_number
+from lsqsolve.operators._arrays import is_sparse
 from lsqsolve.operators._layout import Layout, as_layout, namespace_of, structured
 from lsqsolve.spaces._choose import as_array
 from lsqsolve.spaces._dtypes import working_dtype
@@ -20,8 +21,8 @@ Structure = tuple[int, ...] | Layout
 class Operator:
     """A matrix that is known only by its products.
 
-    ``A @ x`` is a product with a vector or with the columns of a matrix, ``A @ B`` is the product
-    of two operators, and ``A.H`` is the adjoint.
+    ``A @ x`` is a product with a vector or with the columns of a matrix, ``A @ B`` is the operator
+    that applies B, an operator or a sparse matrix, and then A, and ``A.H`` is the adjoint.
 
     Parameters
     ----------
@@ -166,6 +167,8 @@ class Operator:
         return structured(x, as_layout(self.in_shape))
 
     def __matmul__(self, other: Any) -> Any:
+        if is_sparse(other) and other.ndim == 2:
+            other = Operator(other.shape, other.dot, other.conj().T.dot, dtype=other.dtype)
         if isinstance(other, Operator):
             return _composed(self, other)
         layout, n = as_layout(self.in_shape), self.shape[1]

@@ -155,3 +155,12 @@ def test_a_finished_checkpoint_is_rechecked_until_it_has_passed(tmp_path):
     for _ in range(2):
         lsqr(counting(A, calls), b, checkpoint=tmp_path / "exact.npz")
     assert len(calls) == 2
+
+
+@each_damped
+def test_a_small_column_beside_one_that_explains_nearly_all_of_b(kind):
+    rng = np.random.default_rng(0)
+    treated, times = rng.integers(0, 2, 500), 1.7e9 + 1e6 * rng.random(500)
+    b = 1e-4 * times + 2 * treated + 0.1 * rng.standard_normal(500)
+    with pytest.warns(ConvergenceWarning, match="column 0 is so small"):
+        one_call(kind, np.c_[treated, times], b)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import Oracle, assert_close, random_problem
+from scipy.sparse import csr_array
 
 from lsqsolve import Operator, check_adjoint, lsqr
 
@@ -66,6 +67,11 @@ def test_composition(between):
     assert_allclose(A @ np.eye(6), M @ N)
     assert_allclose(A.H @ np.eye(12), (M @ N).conj().T)
     assert_close(lsqr(A, b.reshape(3, 4)).x.ravel(), Oracle(M @ N, b).solve(), 1e-7)
+
+
+def test_composition_with_a_sparse_matrix():
+    M, N = random_problem(12, 8)[0], random_problem(8, 6, complex)[0]
+    assert_allclose((wrapped(M) @ csr_array(N)).H @ np.eye(12), (M @ N).conj().T)
 
 
 def test_composition_checks_the_shapes():
