@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from lsqsolve.cli._demo import demo
 from lsqsolve.cli._parser import parser
 from lsqsolve.cli._solve import solve
-from lsqsolve.protocol import ConvergenceWarning
 
 __all__ = ["main"]
 
@@ -65,7 +64,6 @@ def _run(argv: Sequence[str] | None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         warnings.simplefilter("always", UserWarning)
-        warnings.simplefilter("always", ConvergenceWarning)
         return demo() if arguments.command == "demo" else solve(arguments)
 
 

@@ -1,16 +1,30 @@
 """Which options of a solve the command offers, and their values from its flags."""
 
 import argparse
+import inspect
 from collections.abc import Callable
 from typing import Any
 
 from attrs import NOTHING, frozen
 
-from lsqsolve import read_specfile
+import lsqsolve
+from lsqsolve.cli._problem import read_factor
 from lsqsolve.solvers._declaring import declarations
-from lsqsolve.solvers._options import DampedOptions, LsqrOptions, LsrtOptions, LstrOptions
+from lsqsolve.solvers._options import (
+    DampedOptions,
+    LsdpOptions,
+    LsqrOptions,
+    LsrtOptions,
+    LstrOptions,
+)
 
-METHODS = {"lsqr": LsqrOptions, "lsmr": DampedOptions, "lstr": LstrOptions, "lsrt": LsrtOptions}
+METHODS = {
+    "lsqr": LsqrOptions,
+    "lsmr": DampedOptions,
+    "lstr": LstrOptions,
+    "lsrt": LsrtOptions,
+    "lsdp": LsdpOptions,
+}
 _DAMPED = "lsqr", "lsmr"
 _WITH_SPECFILES = "lstr", "lsrt"
 
@@ -34,22 +48,41 @@ def _declared(name: str, convert: Callable[[str], object] = float, metavar: str 
     methods = tuple(method for method, kind in METHODS.items() if name in declarations(kind))
     declared = declarations(METHODS[methods[0]])[name]
     meaning = declared.meaning.replace("``", "").replace("None means", "The default is")
-    if declared.default not in (None, NOTHING):
-        meaning += f" The default is {declared.default:g}."
+    # A one-call function may have another default than its solver.
+    default = inspect.signature(getattr(lsqsolve, methods[0])).parameters[name].default
+    if declared.default is not NOTHING and default is not None:
+        meaning += f" The default is {default if isinstance(default, str) else f'{default:g}'}."
     return Flag(name, convert, metavar, meaning, methods, declared.default is NOTHING)
+
+
+def _count_or_auto(text: str) -> int | str:
+    """Any other word is left for the option's own check, which says what it takes."""
+    return int(text) if text.removeprefix("-").isdecimal() else text
 
 
 FLAGS = (
     Flag("precond", str, "columns", "Scale the columns of A to unit length.", _DAMPED),
+    Flag(
+        "inverse_scale",
+        str,
+        "columns",
+        "Measure each entry of x by the length of its column of A. This changes the problem.",
+        tuple(method for method in METHODS if method not in _DAMPED),
+    ),
     _declared("damp"),
+    Flag("penalty", str, "FILE", "Damp ‖Lx‖, for the matrix or diagonal L in this file.", _DAMPED),
     _declared("radius"),
     _declared("sigma"),
     _declared("p"),
+    _declared("noise"),
     _declared("atol"),
     _declared("btol"),
     _declared("conlim"),
     _declared("stop_relative"),
     _declared("stop_absolute"),
+    _declared("xtol"),
+    _declared("least_singular_value"),
+    _declared("reorthogonalise", _count_or_auto, "COUNT|auto"),
     _declared("itmax", int, "COUNT"),
     _declared("time_limit", metavar="SECONDS"),
 )
@@ -60,7 +93,7 @@ def solver_options(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.specfile is not None:
         if method not in _WITH_SPECFILES:
             raise ValueError("--specfile is for --method lstr or lsrt")
-        options = read_specfile(arguments.specfile, method)
+        options = lsqsolve.read_specfile(arguments.specfile, method)
     for flag in FLAGS:
         if (value := getattr(arguments, flag.name)) is not None:
             if method not in flag.methods:
@@ -69,4 +102,8 @@ def solver_options(arguments: argparse.Namespace) -> dict[str, Any]:
             options[flag.name] = value
         elif flag.is_required and method in flag.methods:
             raise ValueError(f"--method {method} needs {flag.spelling}")
+    if "penalty" in options:
+        if "damp" not in options:
+            raise ValueError("--penalty needs --damp, which says how much it weighs")
+        options["penalty"] = read_factor(options["penalty"])
     return options

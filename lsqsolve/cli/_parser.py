@@ -57,7 +57,14 @@ def _add_options(solve: argparse.ArgumentParser) -> None:
     for flag in FLAGS:
         scope = f" For {', '.join(flag.methods)}." * (len(flag.methods) < len(METHODS))
         text = (flag.meaning + scope).replace("%", "%%")
-        add(flag.spelling, type=flag.convert, metavar=flag.metavar, help=text)
+        choices = ["columns"] if flag.metavar == "columns" else None
+        add(flag.spelling, type=flag.convert, choices=choices, metavar=flag.metavar, help=text)
+    add(
+        "--verify",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="Whether to recheck a converged x with two more products.",
+    )
     add(
         "--specfile",
         metavar="FILE",

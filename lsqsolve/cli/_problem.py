@@ -64,12 +64,16 @@ def read_problem(
 
 
 def read_factor(path: str) -> Any:
-    """Read a matrix, or one row or column that stands for a diagonal."""
+    """Read a matrix, or a vector that stands for a diagonal: one column, or one line of text."""
     with naming(path):
         file = read_file(path)
         values = file.numbers(file.data_columns()) if isinstance(file, Table) else file.only()
-    is_vector = isinstance(values, np.ndarray) and 1 in values.shape
-    return values.reshape(-1) if is_vector else values
+    is_one_line = isinstance(file, Table) and len(file.lines) == 1
+    return _dense(values).reshape(-1) if is_one_line or values.shape[1:] == (1,) else values
+
+
+def _dense(array: Any) -> Any:
+    return array if isinstance(array, np.ndarray) else array.toarray()
 
 
 def _is_same_file(first: str, second: str) -> bool:
@@ -129,7 +133,7 @@ def _b_in_arrays(file: Arrays, chosen: Sequence[str]) -> _Columns:
     b = file.named("b")
     if 0 in b.shape or sum(size > 1 for size in b.shape) > 2:
         raise ValueError(f"it holds an array of shape {b.shape}, not a vector or a matrix")
-    b = np.squeeze(b if isinstance(b, np.ndarray) else b.toarray())
+    b = np.squeeze(_dense(b))
     b = b if b.ndim == 2 else b.reshape(-1, 1)
     names = [str(j + 1) for j in range(b.shape[1])]
     if chosen:

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 
 import lsqsolve
 from lsqsolve._extras import require
+from lsqsolve.cli._advice import advising
 from lsqsolve.cli._files.writers import as_text, check_writer, write_solution
 from lsqsolve.cli._options import solver_options
 from lsqsolve.cli._problem import read_problem
@@ -20,22 +21,25 @@ def solve(arguments: argparse.Namespace) -> int:
     _check_outputs(arguments)
     problem = read_problem(arguments.A, arguments.b, arguments.column, arguments.ignore)
     several = problem.b.ndim == 2
-    if several and arguments.plot is not None:
-        raise ValueError("--plot draws one solve, but b has several columns: add --column")
+    for name in ("plot", "checkpoint"):
+        if several and getattr(arguments, name) is not None:
+            raise ValueError(f"--{name} is for one solve: choose one column of b with --column")
 
     shows_x = arguments.output == _TERMINAL
     # JSON, or x, has the standard output to itself, so that another program can read it.
     remarks = sys.stderr if arguments.json or shows_x else sys.stdout
-    outcome = getattr(lsqsolve, arguments.method)(
-        problem.A,
-        problem.b,
-        progress=sys.stderr.isatty() and find_spec("tqdm") is not None,
-        checkpoint=arguments.checkpoint,
-        checkpoint_every=arguments.checkpoint_every,
-        history=arguments.plot is not None,
-        out=remarks,
-        **options,
-    )
+    with advising(problem):
+        outcome = getattr(lsqsolve, arguments.method)(
+            problem.A,
+            problem.b,
+            verify=arguments.verify,
+            progress=sys.stderr.isatty() and find_spec("tqdm") is not None,
+            checkpoint=arguments.checkpoint,
+            checkpoint_every=arguments.checkpoint_every,
+            history=arguments.plot is not None,
+            out=remarks,
+            **options,
+        )
     results = list(outcome) if several else [outcome]
 
     # Files first: a closed pipe must not lose them.
@@ -54,7 +58,7 @@ def solve(arguments: argparse.Namespace) -> int:
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
     """Fail now rather than after a long solve, and never write over an input."""
-    inputs = arguments.A, arguments.b, arguments.specfile
+    inputs = arguments.A, arguments.b, arguments.specfile, arguments.penalty
     taken = {os.path.realpath(path) for path in inputs if path}
     for name in ("checkpoint", "output", "plot"):
         path = getattr(arguments, name)

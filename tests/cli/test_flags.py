@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 import pytest
-from cli.running import MTX, A, B, error_of, file_of, solution
+from cli.running import BANNER, MTX, A, B, X, error_of, file_of, solution, written
 from numpy.testing import assert_allclose
 from problems import Oracle, assert_close, galahad, norm
 
@@ -31,6 +32,8 @@ def test_demo():
         ("--method lsmr --damp 2 --atol 1e-12", {"damp": 2}),
         ("--method lstr --radius 3 --stop-relative 1e-12", {"radius": 3}),
         ("--method lsrt --sigma 2 --p 4", {"sigma": 2, "p": 4}),
+        ("--reorthogonalise 2 --no-verify", {}),
+        ("--reorthogonalise auto --verify --xtol 1e-9 --least-singular-value 3", {}),
     ],
 )
 def test_methods(flags, problem, capsys):
@@ -79,7 +82,7 @@ def test_plot_and_progress(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert main(["solve", "A.mtx", "--plot", "history.png"]) == 0
     assert Path("history.png").read_bytes().startswith(b"\x89PNG")
-    assert "LSQR: 2it" in capsys.readouterr().err
+    assert re.search("LSQR: 2it.*gradient .*, target ", capsys.readouterr().err)
 
 
 def test_plot_history():
@@ -103,6 +106,13 @@ def test_plot_history():
         ("A.mtx --method cg", "invalid choice"),
         ("A.mtx --method lstr", "needs --radius"),
         ("A.mtx --radius 1", "--radius is for --method lstr"),
+        ("A.mtx --method lsdp", "needs --noise"),
+        ("A.mtx --precond rows", "invalid choice"),
+        ("A.mtx --method lstr --radius 1 --precond columns", "is for --method lsqr or lsmr"),
+        ("A.mtx --penalty b.npy", "needs --damp"),
+        ("A.mtx --penalty b.npy --damp 1", "penalty"),
+        ("A.mtx --reorthogonalise all", "reorthogonalise must be"),
+        ("A.mtx --xtol 1e-6", "xtol"),
         ("A.mtx --damp nan", "damp must be finite"),
         ("A.mtx --specfile A.mtx", "--specfile is for"),
         ("A.mtx --output A.mtx", "would overwrite"),
@@ -130,7 +140,54 @@ def test_every_flag_is_in_the_manual():
     assert [flag.spelling for flag in FLAGS if f"`{flag.spelling}" not in manual] == []
 
 
-def test_precond_columns():
-    matrix = np.c_[np.ones(20), np.arange(20) % 2, 1.7e9 + 1e6 * np.arange(20)]
-    np.savez("small_column", A=matrix, b=2 * matrix[:, 1])
-    assert_allclose(solution("small_column.npz", "--precond", "columns"), [0, 2, 0], atol=1e-4)
+def test_a_small_column(capsys):
+    rows = np.c_[np.ones(20), np.arange(20) % 2, 1.7e9 + 1e6 * np.arange(20)]
+    table = np.c_[rows, 2 * rows[:, 1] + 0.01 * np.cos(np.arange(20))]
+    np.savetxt("data.csv", table, delimiter=",", header="one,treated,when,y", comments="")
+    arguments = "data.csv", "--column", "y", "--atol", "1e-6"
+    solution(*arguments)
+    assert re.search("column treated is .* Pass --precond columns,", capsys.readouterr().err)
+    solution(*arguments, "--no-verify")
+    assert solution(*arguments, "--precond", "columns")[1] == pytest.approx(2, abs=0.01)
+    assert capsys.readouterr().err == ""
+
+
+def test_advice_names_flags(capsys):
+    assert main(["solve", "A.mtx", "--conlim", "1"]) == 1
+    assert "--precond columns, more damping (--damp), or --conlim 0" in capsys.readouterr().err
+
+
+def test_the_noise_level(capsys):
+    x = solution("A.mtx", "b.npy", "--method", "lsdp", "--noise", "900")
+    assert norm(A @ x - B) == pytest.approx(900)
+    assert_close(x, Oracle(A, B).solve(radius=norm(x)), 1e-7)
+    capsys.readouterr()
+    assert main(["solve", "A.mtx", "b.npy", "--method", "lsdp", "--noise", "1"]) == 1
+    out, err = capsys.readouterr()
+    assert out.startswith("INFEASIBLE")
+    assert f"least residual is {norm(A @ X - B):.6g}" in err
+
+
+def test_inverse_scale():
+    x = solution(
+        "A.mtx", "b.npy", "--method", "lstr", "--radius", "3", "--inverse-scale", "columns"
+    )
+    lengths = np.linalg.norm(A, axis=0)
+    assert_close(x * lengths, Oracle(A / lengths, B).solve(radius=3), 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("content", "L"),
+    [
+        ("0\n3\n", [[0, 0], [0, 3]]),
+        ("0 3\n", [[0, 0], [0, 3]]),
+        (written(np.save, np.array([0.0, 3.0])), [[0, 0], [0, 3]]),
+        ("1,-1\n0,2\n", [[1, -1], [0, 2]]),
+        (BANNER + "1 2 2\n1 1 1\n1 2 -1\n", [[1, -1]]),
+        (written(np.save, np.array([[1.0, -1.0]])), [[1, -1]]),
+    ],
+    ids=range(6),
+)
+def test_penalty(content, L):
+    x = solution("A.mtx", "b.npy", "--damp", "2", "--penalty", file_of(content))
+    assert_allclose(x, np.linalg.solve(A.T @ A + 4 * np.transpose(L) @ L, A.T @ B))

@@ -148,6 +148,15 @@ def test_complex_objects(name):
 
 
 @each_function
+def test_real_unknowns_and_complex_data(name):
+    F = np.fft.rfft(np.eye(4), axis=0)
+    transform = theirs.LinearOperator((3, 4), np.fft.rfft, lambda u: (F.conj().T @ u).real)
+    x = call(ours, name, A=transform, b=F @ np.arange(4.0))[0]
+    assert x.dtype == float
+    assert_allclose(x, np.arange(4.0), atol=1e-9)
+
+
+@each_function
 def test_an_operator_may_keep_or_overwrite_its_input(name):
     d = np.array([1.0, 2.0, 3.0])
 
