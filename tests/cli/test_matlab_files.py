@@ -45,6 +45,7 @@ BAD = {
     "NaN or infinity": mat({"A": A, "b": np.nan * B}),
     "2 values, but A has 3 rows": mat({"A": A, "b": B[:2]}),
     "truncated": mat({"A": A, "b": B})[:200],
+    "it holds no arrays": mat({"Problem": {}}),
     "no arrays": mat({}),
     "option -v7": b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(384) + b"\x89HDF",
 }

@@ -14,6 +14,8 @@ TABLES_OF_A = {
     "pandas": ",u,v\n0,1.5,0.0\n1,0.0,-20.0\n2,3.0,4.0\n",
     "pandas twice": ",Unnamed: 0,u,v\n0,7,1.5,0.0\n1,2,0.0,-20.0\n2,5,3.0,4.0\n",
     "pandas without names": ",0,1\n0,1.5,0.0\n1,0.0,-20.0\n2,3.0,4.0\n",
+    "pandas without names, with tabs": "\t0\t1\n0\t1.5\t0.0\n1\t0.0\t-20.0\n2\t3.0\t4.0\n",
+    "only decimal commas": "u;v\n1,5;0,0\n0,0;-20,0\n3,0;4,0\n",
     "pandas with dates": "\tu\tv\n2020-01-01 12:00\t1.5\t0\n2020-01-02 12:00\t0\t-20\n"
     "2020-01-03 12:00\t3\t4\n",
     "pandas printed": "     u   v\n0  1.5   0\n1  0.0 -20\n2  3.0   4\n",
@@ -96,6 +98,7 @@ def test_a_column_as_b(content, flags):
         ("u;v\n1,500;0\n0;-20\n3;4\n", "", "a comma could be"),
         ("u;v\n1,5;0\n0;-2.000\n3;4\n", "", "a comma could be"),
         (",u\na,1\nb,2\nTotal,3\n", "", "line 4 holds totals"),
+        ("1,5;oops\n0,0;-20,0\n3,0;4,0\n", "", "line 1, column 2: 'oops'"),
         ("u,v\n", "", "no numbers"),
         ('u,note\n1,a\n2,"b\n3,c\n', "--ignore note", "line 3 opens a quotation"),
         (",u\n0,about 1.5\n1,0\n2,3\n", "", "line 2, column u: 'about 1.5'"),
@@ -109,7 +112,7 @@ def test_a_column_as_b(content, flags):
         (MTX, "--column y", "--column needs a file for b"),
         (MTX, "--ignore y", "not a table"),
     ],
-    ids=range(23),
+    ids=range(24),
 )
 def test_bad_tables_of_a(content, flags, message, capsys):
     assert message in error_of(capsys, file_of(content), *flags.split())

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
+_KINDS = {"U": "text", "S": "text", "O": "cells or objects", "V": "records"}
+
 
 @frozen(eq=False)
 class Arrays:
@@ -46,7 +48,7 @@ def worth_loading(names: Sequence[str]) -> list[str]:
 def _checked(array: Any) -> Any:
     values = array if isinstance(array, np.ndarray) else array.data
     if values.dtype.kind not in "biufc":
-        raise ValueError(f"it holds {values.dtype}, not numbers")
+        raise ValueError(f"it holds {_KINDS.get(values.dtype.kind, values.dtype)}, not numbers")
     if not np.isfinite(values).all():
         raise ValueError("it holds NaN or infinity")
     return array

@@ -44,6 +44,11 @@ def number_in(cell: str) -> complex | None:
     return complex(real, imaginary)
 
 
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number, with a decimal point or with commas."""
+    return number_in(cell) is not None or could_be_one_number(cell)
+
+
 def could_be_one_number(text: str) -> bool:
     """Whether each comma in the text could be a decimal mark or a thousands mark."""
     return bool(_DECIMAL_COMMA.fullmatch(text) or _THOUSANDS.fullmatch(text))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from lsqsolve._warn import warn
-from lsqsolve.cli._files.cells import Kind, kind_of, number_in
+from lsqsolve.cli._files.cells import Kind, is_number, kind_of
 from lsqsolve.cli._files.rows import SAMPLE, SPACES, Line, Row, split
 
 
@@ -41,7 +41,7 @@ def _is_wording(cells: Sequence[str], kinds: Sequence[Kind]) -> bool:
         has_number = any(kind_of(cell) is Kind.NUMBER for cell in cells)
         is_labelled = bool(kinds) and kinds[0] is Kind.WORD
         return not has_number or (kind_of(cells[0]) is Kind.WORD and not is_labelled)
-    return _has_word(cells, kinds) and all(number_in(cell) is None for cell in cells)
+    return _has_word(cells, kinds) and not any(map(is_number, cells))
 
 
 def _has_word(cells: Sequence[str], kinds: Sequence[Kind]) -> bool:
@@ -54,7 +54,7 @@ def _has_word(cells: Sequence[str], kinds: Sequence[Kind]) -> bool:
 
 def _counts_columns(cells: Sequence[str], kinds: Sequence[Kind]) -> bool:
     """Whether a row has names that count up, as years do, beside a word or an index's blank."""
-    numbers = [cell for cell in cells if number_in(cell) is not None]
+    numbers = [cell for cell in cells if is_number(cell)]
     if len(cells) != len(kinds) or not numbers or not numbers[0].isdecimal():
         return False
     if not cells[0] and _count_from(0, cells[1:]):

@@ -43,7 +43,7 @@ def read_matlab(stream: IO[bytes]) -> Arrays:
         variables = {name: loaded[name] for name in wanted}
     if len(wanted) == 1 and listed[wanted[0]] == ((1, 1), "struct"):
         record = variables[wanted[0]][0, 0]
-        names = list(record.dtype.names or ())
+        names = list(loaded[wanted[0]].dtype.names or ())
         variables = {name: record[name] for name in worth_loading(names)}
         if wanted == ["Problem"] and variables:  # its other fields only describe the matrix
             names = list(variables)

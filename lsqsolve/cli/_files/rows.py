@@ -55,6 +55,8 @@ def _tabs_only_pad(lines: Sequence[Line], marked: Sequence[str]) -> bool:
     """Tabs may align columns, or follow commas. Otherwise they alone separate, as in a TSV file."""
     if all(",\t" in text for text in marked):
         return True
+    if lines[0].text.startswith("\t0") and not lines[-1].text.startswith("\t"):
+        return False  # pandas' heading for an index and for columns that have no names
     texts = [line.text for line in lines[:SAMPLE] if "\t" in line.text]
     return all(number_in(word) is not None for text in texts for word in text.split())
 

@@ -11,7 +11,13 @@ from typing import Any, NoReturn
 import numpy as np
 from attrs import frozen
 
-from lsqsolve.cli._files.cells import Kind, could_be_one_number, number_in, proves_decimal_comma
+from lsqsolve.cli._files.cells import (
+    Kind,
+    could_be_one_number,
+    is_number,
+    number_in,
+    proves_decimal_comma,
+)
 from lsqsolve.cli._files.headings import choose_headings, count_heading_rows, usual_kind
 from lsqsolve.cli._files.rows import SAMPLE, SPACES, Row, separator_of, split, without_comments
 
@@ -49,7 +55,7 @@ class Table:
         """Whether a column holds labels or dates, rather than numbers with some mistakes."""
         cells = self.cells[column]
         is_date = re.match(r"\d+([-/:])\d+\1\d|\d\d?\.\d\d?\.\d", cells[-1]) is not None
-        has_number = any(number_in(cell) is not None for cell in cells[:SAMPLE])
+        has_number = any(map(is_number, cells[:SAMPLE]))
         return (is_date or usual_kind(cells) is Kind.WORD) and not has_number
 
     def numbers(self, columns: Sequence[int]) -> Any:
@@ -91,7 +97,7 @@ def read_table(text: str) -> Table:
     lines = without_comments(texts)
     separator = separator_of(lines) if lines else SPACES
     rows = list(split(lines, separator))
-    if not any(number_in(cell) is not None for row in rows for cell in row.cells):
+    if not any(is_number(cell) for row in rows for cell in row.cells):
         found = f": line {rows[-1].line} has {rows[-1].cells[-1][:40]!r}" if rows else ""
         raise ValueError(f"it holds no numbers{found}")
     start = count_heading_rows(rows)
