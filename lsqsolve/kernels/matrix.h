@@ -11,6 +11,21 @@ enum { GATHER = 1, SCATTER = 2, COLLECT = 4, PAIRED = 8, DISTANT = 16 };
 enum { BLOCK_ROWS = 4, LOOK_AHEAD = 48, CACHED_LENGTH = 1 << 16 };
 enum { VALUES, COLUMNS, ROW_STARTS, ROW_SCALE, COLUMN_SCALE, SCALED, SUMS, PAIRS, BUFFERS };
 
+/* A sparse matrix with this many entries is cut into about MAX_PARTS chunks. */
+enum { ENTRIES_TO_CUT = 1 << 18 };
+
+/* The columns that a collect finishes at once. */
+enum { COLLECTED_TILE = 1024 };
+
+typedef struct {
+    Py_ssize_t start, stop;
+} range;
+
+/* Consecutive rows, and the columns in which they have entries. */
+typedef struct {
+    range rows, columns;
+} chunk;
+
 typedef struct matrix {
     Py_buffer view[BUFFERS];
     const void *value, *column, *row_start, *row_scale, *column_scale;
@@ -19,7 +34,9 @@ typedef struct matrix {
     Py_ssize_t rows, columns, entries;
     Py_ssize_t length; /* real numbers in x */
     int item_size, width, conjugate, parts, column_parts, sums_in_use;
-    Py_ssize_t first_row[MAX_PARTS + 1];
+    int chunks_per_part;
+    chunk chunks[MAX_PARTS];
+    range touched[MAX_PARTS]; /* the real numbers of each accumulator that may not be zero */
     part_function rows_part, scale_part, collect_part;
     void (*add_column_squares)(const struct matrix *, const double *weight, double *out);
 } matrix;
@@ -32,6 +49,10 @@ typedef struct {
 } matrix_job;
 
 INLINE double *accumulator(const matrix *m, int part) { return m->sums + part * m->length; }
+
+INLINE range rows_of(const matrix *m, int part, int chunk) {
+    return m->chunks[part * m->chunks_per_part + chunk].rows;
+}
 
 #define WITH_CONSTANT_MODE(rows, job, part)                       \
     do {                                                          \
@@ -66,36 +87,46 @@ static int holds(const Py_buffer *view, Py_ssize_t count, int item_size) {
     return view->obj && view->len / item_size >= count && (uintptr_t)view->buf % item_size == 0;
 }
 
-#define DEFINE_STRUCTURE_CHECK(INDEX)                                                          \
-    HOT(find_range_##INDEX, (const INDEX *index, Py_ssize_t count, INDEX *range),              \
-        (index, count, range)) {                                                               \
-        INDEX least = 0, most = -1;                                                            \
-        for (Py_ssize_t p = 0; p < count; p++) {                                               \
-            least = index[p] < least ? index[p] : least;                                       \
-            most = index[p] > most ? index[p] : most;                                          \
-        }                                                                                      \
-        range[0] = least, range[1] = most;                                                     \
-    }                                                                                          \
-    static const char *check_##INDEX(matrix *m) {                                              \
-        const INDEX *row_start = m->row_start, *column = m->column;                            \
-        const Py_ssize_t rows = m->rows;                                                       \
-        if (!holds(&m->view[ROW_STARTS], rows + 1, sizeof(INDEX))) return "indptr is too short"; \
-        int falls = row_start[0] != 0;                                                         \
-        for (Py_ssize_t i = 0; i < rows; i++) falls |= row_start[i] > row_start[i + 1];        \
-        if (falls) return "indptr must start at 0 and never decrease";                         \
-        const Py_ssize_t entries = m->entries = row_start[rows];                               \
-        if (!holds(&m->view[COLUMNS], entries, sizeof(INDEX)))                                 \
-            return "indptr points beyond the indices";                                         \
-        INDEX range[2];                                                                        \
-        find_range_##INDEX(column, entries, range);                                            \
-        if (range[0] < 0 || range[1] >= m->columns) return "an index is out of range";         \
-        /* Each part gets an equal share of entries plus rows. */                              \
-        for (Py_ssize_t i = 0, part = 1; part < m->parts; m->first_row[part++] = i)            \
-            while (i < rows && row_start[i] + i < (entries + rows) / m->parts * part) i++;     \
-        return NULL;                                                                           \
+#define INDEX int32_t
+#include "sparse_structure.h"
+#undef INDEX
+#define INDEX int64_t
+#include "sparse_structure.h"
+#undef INDEX
+
+/* Sorts the chunks by their first columns, roughly. Where A stacks several stencils, a part then
+ * keeps to its own columns, and meets them again while they are in cache. */
+static void sort_chunks(matrix *m) {
+    const Py_ssize_t step = m->columns / MAX_PARTS + 1;
+    for (int i = 1; i < m->parts * m->chunks_per_part; i++) {
+        const chunk next = m->chunks[i];
+        int place = i;
+        for (; place && m->chunks[place - 1].columns.start / step > next.columns.start / step; place--)
+            m->chunks[place] = m->chunks[place - 1];
+        m->chunks[place] = next;
     }
-DEFINE_STRUCTURE_CHECK(int32_t)
-DEFINE_STRUCTURE_CHECK(int64_t)
+}
+
+static void find_touched(matrix *m) {
+    for (int part = 0; part < m->parts; part++) {
+        range all = {m->columns, 0};
+        for (int i = 0; i < m->chunks_per_part; i++) {
+            const range columns = m->chunks[part * m->chunks_per_part + i].columns;
+            if (columns.start < all.start) all.start = columns.start;
+            if (columns.stop > all.stop) all.stop = columns.stop;
+        }
+        m->touched[part] = (range){all.start * m->width, all.stop * m->width};
+    }
+}
+
+static void cut_dense(matrix *m) {
+    const Py_ssize_t share = m->rows / m->parts;
+    m->chunks_per_part = 1;
+    for (int part = 0; part < m->parts; part++) {
+        const range rows = {share * part, part + 1 < m->parts ? share * (part + 1) : m->rows};
+        m->chunks[part] = (chunk){rows, {0, m->columns}};
+    }
+}
 
 /* Completes the plan, or says what is wrong with it. */
 static const char *prepare_matrix(matrix *m, int index_size) {
@@ -112,24 +143,25 @@ static const char *prepare_matrix(matrix *m, int index_size) {
     m->column_parts = vector_parts(m->length);
     m->scale_part = wide ? scale_part_f64 : scale_part_f32;
     m->collect_part = wide ? collect_part_f64 : collect_part_f32;
-    m->first_row[m->parts] = m->rows;
 
     const char *fault = NULL;
     if (index_size == 4) {
         m->rows_part = wide ? sparse_part_f64_int32_t : sparse_part_f32_int32_t;
         m->add_column_squares = wide ? add_column_squares_f64_int32_t : add_column_squares_f32_int32_t;
-        fault = check_int32_t(m);
+        fault = cut_sparse_int32_t(m);
     } else if (index_size == 8) {
         m->rows_part = wide ? sparse_part_f64_int64_t : sparse_part_f32_int64_t;
         m->add_column_squares = wide ? add_column_squares_f64_int64_t : add_column_squares_f32_int64_t;
-        fault = check_int64_t(m);
+        fault = cut_sparse_int64_t(m);
     } else if (m->width == 1 && !__builtin_mul_overflow(m->rows, m->columns, &m->entries)) {
         m->rows_part = wide ? dense_part_f64 : dense_part_f32;
-        for (int part = 0; part < m->parts; part++) m->first_row[part] = m->rows / m->parts * part;
+        cut_dense(m);
     } else {
         fault = "impossible sizes";
     }
     if (fault) return fault;
+    sort_chunks(m);
+    find_touched(m);
     if (m->entries > most || !holds(&m->view[VALUES], m->entries * m->width, m->item_size))
         return "there are fewer values than entries";
     if (!holds(&m->view[SUMS], m->parts * m->length, 8) ||

@@ -51,7 +51,7 @@ INLINE void TYPED(dense_blocks)(const matrix_job *job, double *sum, Py_ssize_t f
 
 INLINE void TYPED(dense_rows)(const matrix_job *job, int part, const int mode) {
     const matrix *m = job->matrix;
-    const Py_ssize_t first = m->first_row[part], last = m->first_row[part + 1],
+    const Py_ssize_t first = rows_of(m, part, 0).start, last = rows_of(m, part, 0).stop,
                      rest = last - (last - first) % BLOCK_ROWS;
     TYPED(dense_blocks)(job, accumulator(m, part), first, rest, BLOCK_ROWS, mode);
     TYPED(dense_blocks)(job, accumulator(m, part), rest, last, 1, mode);
@@ -78,17 +78,23 @@ HOT_PART(TYPED(collect_part)) {
     const matrix *m = job->matrix;
     const REAL *scale = m->column_scale;
     REAL *x = job->x;
-    double *const sums = m->sums;
-    const int parts = m->parts;
-    const Py_ssize_t length = m->length, start = part_start(length, m->column_parts, part),
-                     stop = part_start(length, m->column_parts, part + 1);
-    EACH_GROUP(j, start, stop, {
-        lanes sj = {0};
-        for (int other = 0; other < parts; other++) {
-            read_ahead(sums + other * length + j);
-            sj += load_f64(sums + other * length + j, count);
-            store_f64(sums + other * length + j, (lanes){0}, count);
-        }
-        STORE(x + j, STREAM(x + j) + (scale ? STREAM(scale + j) * sj : sj));
-    });
+    const Py_ssize_t end = part_start(m->length, m->column_parts, part + 1);
+    for (Py_ssize_t start = part_start(m->length, m->column_parts, part), stop; start < end;
+         start = stop) {
+        stop = end - start < COLLECTED_TILE ? end : start + COLLECTED_TILE;
+        double *sums[MAX_PARTS];
+        int used = 0;
+        for (int other = 0; other < m->parts; other++)
+            if (m->touched[other].start < stop && start < m->touched[other].stop)
+                sums[used++] = accumulator(m, other);
+        EACH_GROUP(j, start, stop, {
+            lanes sj = {0};
+            for (int i = 0; i < used; i++) {
+                read_ahead(sums[i] + j);
+                sj += load_f64(sums[i] + j, count);
+                store_f64(sums[i] + j, (lanes){0}, count);
+            }
+            STORE(x + j, STREAM(x + j) + (scale ? STREAM(scale + j) * sj : sj));
+        });
+    }
 }

@@ -77,7 +77,7 @@ INLINE Py_ssize_t INDEXED(short_rows)(const INDEXED(real_arrays) *a, Py_ssize_t 
     return i;
 }
 
-INLINE void INDEXED(real_rows)(const matrix_job *job, int part, const int mode) {
+INLINE void INDEXED(real_chunk)(const matrix_job *job, range rows, double *sum, const int mode) {
     const matrix *m = job->matrix;
     const INDEXED(real_arrays) a = {
         .row_start = m->row_start,
@@ -86,14 +86,12 @@ INLINE void INDEXED(real_rows)(const matrix_job *job, int part, const int mode) 
         .weight = m->row_scale,
         .x = job->source,
         .y = job->y,
-        .sum = mode & PAIRED ? m->pairs + 2 * part * m->length : accumulator(m, part),
-        .last_row = m->first_row[part + 1],
+        .sum = sum,
+        .last_row = rows.stop,
         .entries = m->entries,
     };
-    for (Py_ssize_t j = 0; mode & PAIRED && j < m->length; j++)
-        a.sum[2 * j] = 0, a.sum[2 * j + 1] = a.x[j];
-
-    for (Py_ssize_t i = m->first_row[part]; i < a.last_row;) {
+    const int is_distant = m->length > CACHED_LENGTH;
+    for (Py_ssize_t i = rows.start; i < rows.stop;) {
         const Py_ssize_t p = a.row_start[i], length = a.row_start[i + 1] - p;
         switch (length) {
             case 1: i = INDEXED(short_rows)(&a, i, p, 1, mode); break;
@@ -109,23 +107,34 @@ INLINE void INDEXED(real_rows)(const matrix_job *job, int part, const int mode) 
             case 11: i = INDEXED(short_rows)(&a, i, p, 11, mode); break;
             case 12: i = INDEXED(short_rows)(&a, i, p, 12, mode); break;
             default:
-                if (m->length > CACHED_LENGTH) INDEXED(real_block)(&a, i, p, 1, length, mode | DISTANT);
+                if (is_distant) INDEXED(real_block)(&a, i, p, 1, length, mode | DISTANT);
                 else INDEXED(real_block)(&a, i, p, 1, length, mode);
                 i++;
         }
     }
-    for (Py_ssize_t j = 0; mode & PAIRED && j < m->length; j++)
-        accumulator(m, part)[j] = a.sum[2 * j];
 }
 
-INLINE void INDEXED(complex_rows)(const matrix_job *job, int part, const int mode) {
+INLINE void INDEXED(real_rows)(const matrix_job *job, int part, const int mode) {
+    const matrix *m = job->matrix;
+    const REAL *x = job->source;
+    const range touched = m->touched[part];
+    double *sum = mode & PAIRED ? m->pairs + 2 * part * m->length : accumulator(m, part);
+    for (Py_ssize_t j = touched.start; mode & PAIRED && j < touched.stop; j++)
+        sum[2 * j] = 0, sum[2 * j + 1] = x[j];
+    for (int i = 0; i < m->chunks_per_part; i++)
+        INDEXED(real_chunk)(job, rows_of(m, part, i), sum, mode);
+    for (Py_ssize_t j = touched.start; mode & PAIRED && j < touched.stop; j++)
+        accumulator(m, part)[j] = sum[2 * j];
+}
+
+INLINE void INDEXED(complex_chunk)(const matrix_job *job, int part, range rows, const int mode) {
     const matrix *m = job->matrix;
     const INDEX *row_start = m->row_start, *column = m->column;
     const REAL(*value)[2] = m->value, (*x)[2] = job->source, *weight = m->row_scale;
     REAL(*y)[2] = job->y;
     double(*sum)[2] = (double(*)[2])accumulator(m, part);
     const double sign = m->conjugate ? -1 : 1;
-    for (Py_ssize_t i = m->first_row[part]; i < m->first_row[part + 1]; i++) {
+    for (Py_ssize_t i = rows.start; i < rows.stop; i++) {
         const Py_ssize_t start = row_start[i], stop = row_start[i + 1];
         const double wi = weight ? weight[i] : 1;
         if (mode & GATHER) {
@@ -146,6 +155,11 @@ INLINE void INDEXED(complex_rows)(const matrix_job *job, int part, const int mod
             }
         }
     }
+}
+
+INLINE void INDEXED(complex_rows)(const matrix_job *job, int part, const int mode) {
+    for (int i = 0; i < job->matrix->chunks_per_part; i++)
+        INDEXED(complex_chunk)(job, part, rows_of(job->matrix, part, i), mode);
 }
 
 static void INDEXED(sparse_part)(void *argument, int part) {

@@ -1,5 +1,7 @@
 """The compiled products with a sparse matrix, against SciPy's in double precision."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -22,15 +24,30 @@ def ragged(runs, columns, dtype, index_type=np.int32):
     return sp.csr_array((values, indices, starts), shape=(len(lengths), columns))
 
 
-SIZES = {"small": (200, 50), "paired": (10_000, 17_000), "distant": (2_000, 70_000)}
+def stencils(dtype, index_type):
+    """Three bands, one above another, with empty rows between them and some empty columns."""
+    n = 70_000
+    values = random_problem(2, 0, dtype)[1]
+    bands = [sp.diags_array(values, offsets=[0, k], shape=(n, n + 3000)) for k in (1, 300, 7)]
+    A = sp.vstack([bands[0], sp.csr_array((n, n + 3000)), *bands[1:]], "csr", dtype)
+    A.indices, A.indptr = A.indices.astype(index_type), A.indptr.astype(index_type)
+    return A
 
 
-@pytest.mark.parametrize("size", SIZES)
+MATRICES = {
+    "small": partial(ragged, 200, 50),
+    "paired": partial(ragged, 10_000, 17_000),
+    "distant": partial(ragged, 2_000, 70_000),
+    "stencils": stencils,
+}
+
+
+@pytest.mark.parametrize("kind", MATRICES)
 @pytest.mark.parametrize(("dtype", "index_type"), ["fi", "di", "dq", "Di"])
 @pytest.mark.parametrize("transposed", [False, True], ids=["csr", "csc"])
 @pytest.mark.parametrize("scaled", [False, True], ids=["plain", "scaled"])
-def test_products(size, dtype, index_type, transposed, scaled):
-    A = ragged(*SIZES[size], dtype, index_type)
+def test_products(kind, dtype, index_type, transposed, scaled):
+    A = MATRICES[kind](dtype, index_type)
     A = A.T if transposed else A
     u, v = (random_problem(length, 0, dtype)[1] for length in A.shape)
     weights, scale = (np.linspace(1, 2 if scaled else 1, k).astype(dtype) for k in A.shape)
@@ -64,3 +81,13 @@ def test_column_squares(dtype, index_type, transposed):
 )
 def test_column_squares_leaves_other_matrices_to_the_caller(A):
     assert compiled_column_squares(A, None) is None
+
+
+@pytest.mark.parametrize("index_type", [np.int32, np.int64])
+@pytest.mark.parametrize("place", [0, 200_000, -1])
+def test_an_index_out_of_range_is_found_in_any_chunk(index_type, place):
+    A = stencils("d", index_type)
+    for index in (-1, A.shape[1], np.iinfo(index_type).min, np.iinfo(index_type).max):
+        A.indices[place] = index
+        with pytest.raises(ValueError, match="out of range"):
+            compiled_products(A, numpy_vectors(np.dtype(float)), None, None)
