@@ -69,11 +69,12 @@ def check_solution(A: Any, b: Any, x: Any, multiplier: float = 0.0) -> SolutionC
     if x is None:
         raise TypeError("x must be the point to check, not None")
     vectors = inputs.vectors()
-    transform = inputs.transform(vectors)
-    x, weighted = transform.guess, transform.system.weighted
-    (truth,) = measure([Candidate(transform=transform, x=x, y=x, damp=damp)])
-    back = weighted.products(None).adjoint(vectors.zeros(weighted.n), transform.b)
-    at_zero = vectors.v_norm(back)
+    with vectors.on_device():
+        transform = inputs.transform(vectors)
+        x, weighted = transform.guess, transform.system.weighted
+        (truth,) = measure([Candidate(transform=transform, x=x, y=x, damp=damp)])
+        back = weighted.products(None).adjoint(vectors.zeros(weighted.n), transform.b)
+        at_zero = vectors.v_norm(back)
     return SolutionCheck(
         r_norm=truth.r_norm,
         rbar_norm=truth.rbar_norm,
@@ -118,7 +119,8 @@ def check_adjoint(A: Any, *, like: Any = None, seed: int = 0) -> float:
     """
     matrix = recognise(A, "A")
     vectors = _vectors_for(matrix, like)
-    trial = try_adjoint(WeightedMatrix(matrix, None, vectors, None), seed)
+    with vectors.on_device():
+        trial = try_adjoint(WeightedMatrix(matrix, None, vectors, None), seed)
     if not trial.mismatch <= sqrt(vectors.eps):
         text = f"rmatvec is not the adjoint of matvec (relative mismatch {trial.mismatch:.1e})"
         warn(f"{text}. {trial.explanation()}".strip(), AdjointWarning)

@@ -55,24 +55,26 @@ def solve(
             require_same(space, decisive(options))
 
     damps, tasks = [getattr(options, "damp", 0.0) for options in each], []
-    transforms = inputs.transforms(vectors, damps, each[0].unit_vectors)
-    for options, transform in zip(each, transforms, strict=True):
-        options, setup = transform.options(options), transform.setup(space, out)
-        if len(each) > 1:
-            setup = evolve(setup, memory=setup.memory // len(each))
-        solver = start(kind, options, setup)
-        if watch.checkpoint is not None:
-            solver = saved_or(solver, transform, watch.checkpoint, given)
-        tasks.append(Task(solver, transform))
-    if len(tasks) > 1:
-        return _solve_columns(tasks, inputs, watch)  # type: ignore[return-value]
-    return _solve_one(tasks[0], watch)
+    with vectors.on_device():
+        transforms = inputs.transforms(vectors, damps, each[0].unit_vectors)
+        for options, transform in zip(each, transforms, strict=True):
+            options, setup = transform.options(options), transform.setup(space, out)
+            if len(each) > 1:
+                setup = evolve(setup, memory=setup.memory // len(each))
+            solver = start(kind, options, setup)
+            if watch.checkpoint is not None:
+                solver = saved_or(solver, transform, watch.checkpoint, given)
+            tasks.append(Task(solver, transform))
+        if len(tasks) > 1:
+            return _solve_columns(tasks, inputs, watch)  # type: ignore[return-value]
+        return _solve_one(tasks[0], watch)
 
 
 def _solve_one(task: Task[_S], watch: Watch) -> Result[_S]:
     """A checkpoint records a passed recheck, so that to open it again costs no product."""
     frame, transform = task.stepper.frame, task.transform
-    drive(task, watch)
+    with transform.vectors.unobserved() if watch.callback is None else nullcontext():
+        drive(task, watch)
     if task.reopens_for_xtol():
         drive(task, evolve(watch, progress=False))
     spares_products = not (transform.system.weighted.is_stored or transform.stands_in)

@@ -89,12 +89,15 @@ def run(
         watch.check()
         inputs = Inputs(problem, space=stepper.space)
     require_same(stepper.space, watch.facts())
-    transform = inputs.transform(stepper.vectors, stepper.frame.damp, stepper.options.unit_vectors)
-    adopt_if_new(solver, transform)
-    check_same_problem(solver, transform, ValueError)
-    task = Task(solver, transform)
-    drive(task, watch)
-    return finish([task], watch.verify)[0].result()
+    with stepper.vectors.on_device():
+        transform = inputs.transform(
+            stepper.vectors, stepper.frame.damp, stepper.options.unit_vectors
+        )
+        adopt_if_new(solver, transform)
+        check_same_problem(solver, transform, ValueError)
+        task = Task(solver, transform)
+        drive(task, watch)
+        return finish([task], watch.verify)[0].result()
 
 
 def _check_factors(problem: Problem, stepper: Stepper) -> None:

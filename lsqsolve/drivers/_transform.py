@@ -133,7 +133,7 @@ class Transform:
             return rhs
         rows = system.shape[0] - system.weighted.m
         lower = vectors.zeros(rows) if shift is None else -system.lower.matvec(shift)
-        return vectors.xp.concat([rhs, lower])
+        return vectors.stacked(rhs, lower)
 
     def _shifted_if_useful(self, rhs: Vector, guess: Vector) -> tuple[Vector, Vector | None]:
         vectors, shifted = self.vectors, self._right_hand_side(guess)

@@ -29,12 +29,15 @@ class Side:
     def __init__(self, size: int, layout: Layout | None, vectors: Vectors) -> None:
         self.size, self.layout, self._vectors = size, layout, vectors
         self.is_real: bool | None = None if vectors.is_complex and vectors.xp else False
-        self._trials = 0 if vectors.place()["library"] == "jax" else _TRIALS
+        self._is_immutable = vectors.place()["library"] == "jax"
+        self._trials = 0 if self._is_immutable else _TRIALS
         self._is_overwritten = False
 
     def give(self, function: Function, x: Vector) -> Any:
         """Return function(x), and leave x as it is whatever the function does."""
         vectors = self._vectors
+        if self._is_immutable:
+            vectors.lend(x)
         given = vectors.copy(x) if self._trials or self._is_overwritten else x
         if self.is_real is False:
             value = call_out(
@@ -93,7 +96,7 @@ class Calls:
     """An operator's products. A result may be a buffer that the next call overwrites."""
 
     def __init__(self, operator: Operator, vectors: Vectors, name: str) -> None:
-        self.operator, self._name = operator, name
+        self.operator, self._name, self._lend = operator, name, vectors.lend
         self.image = Side(operator.shape[0], as_layout(operator.out_shape), vectors)
         self.domain = Side(operator.shape[1], as_layout(operator.in_shape), vectors)
         self._results = f"the result of matvec of {name}", f"the result of rmatvec of {name}"
@@ -106,6 +109,7 @@ class Calls:
 
     def sweep(self, u: Vector, v: Vector) -> tuple[Vector, Vector]:
         assert self.operator.sweep is not None
+        self._lend(u)
         z, back = self.domain.give(
             partial(self.operator.sweep, structured(u, self.image.layout)), v
         )

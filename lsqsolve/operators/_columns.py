@@ -6,7 +6,7 @@ import numpy as np
 
 from lsqsolve.operators._arrays import is_sparse
 from lsqsolve.operators._compiled import compiled_column_squares
-from lsqsolve.operators._libraries import squared_column_lengths
+from lsqsolve.operators._libraries import library_column_lengths
 from lsqsolve.operators._matrices import check_structure
 from lsqsolve.spaces._base import Vector, Vectors
 
@@ -16,10 +16,8 @@ _LOW, _HIGH = 1e-270, 1e300  # a sum of squares between these has lost nothing
 
 def column_lengths(matrix: Any, weights: Vector | None, vectors: Vectors) -> Vector:
     """Those of diag(weights)·A, as a real array. Repeated sparse entries count one by one."""
-    xp = vectors.xp
-    if xp is not np:
-        squares = squared_column_lengths(matrix, weights, vectors)
-        return xp.sqrt(vectors.real(squares))
+    if vectors.xp is not np:
+        return library_column_lengths(matrix, weights, vectors)
     with np.errstate(all="ignore"):
         rows = None if weights is None else _sizes(weights)
         squares = (_sparse_squares if is_sparse(matrix) else _dense_squares)(matrix, rows)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from lsqsolve.operators._maps import Map, with_conjugation
 from lsqsolve.operators._stored import Stored
 from lsqsolve.spaces._array_api import ArrayVectors, library_of
@@ -15,10 +17,18 @@ def library_map(matrix: Any, vectors: Vectors, name: str) -> Map:
     return with_conjugation(stored.times, stored.transpose_times, vectors.xp, vectors.is_complex)
 
 
-def squared_column_lengths(matrix: Any, weights: Vector | None, vectors: Vectors) -> Vector:
-    """The squared length of each column of diag(weights)·A."""
-    rows = vectors.xp.abs(vectors.zeros(matrix.shape[0]) + 1.0 if weights is None else weights)
-    return vectors.accept(_stored(matrix, vectors, "A").column_squares(rows), "A")
+@np.errstate(all="ignore")  # NumPy may lie beneath
+def library_column_lengths(matrix: Any, weights: Vector | None, vectors: Vectors) -> Vector:
+    """The lengths of the columns of diag(weights)·A, even if their squares are out of range."""
+    xp, stored, facts = vectors.xp, _stored(matrix, vectors, "A"), np.finfo(vectors.dtype)
+    rows = xp.abs(vectors.zeros(matrix.shape[0]) + 1.0 if weights is None else weights)
+    squares = stored.column_squares(rows)
+    lengths, boost = xp.sqrt(squares), 2.0 ** (facts.maxexp * 3 // 5)
+    too_short, too_long = squares < float(facts.tiny / facts.eps**2), squares > float(facts.max)
+    for doubtful, a in ((too_short, boost), (too_long, 1.0 / boost)):
+        if bool(xp.any(doubtful)):
+            lengths = xp.where(doubtful, xp.sqrt(stored.column_squares(a * rows)) / a, lengths)
+    return lengths
 
 
 def _stored(matrix: Any, vectors: Vectors, name: str) -> Stored:

@@ -53,17 +53,19 @@ def stacked(top: Products, m: int, bottom: Map, vectors: Vectors) -> Products:
     """Serve [top; bottom], where the top has m rows."""
 
     def forward(u: Vector, v: Vector) -> Vector:
-        lower = u[m:] + bottom.matvec(v)
-        upper = top.forward(u[:m], v)
+        upper, lower = vectors.unstacked(u, m)
+        lower = lower + bottom.matvec(v)
+        upper = top.forward(upper, v)
         if vectors.xp is not np:
-            return vectors.assign(u, vectors.xp.concat([upper, lower]), "u")
+            return vectors.assign(u, vectors.stacked(upper, lower), "u")
         u[m:] = lower
         return u
 
     def both_parts(update: Update) -> Update:
         def adjoint(v: Vector, u: Vector) -> Vector:
-            lower = bottom.rmatvec(u[m:])
-            return vectors.combine(update(v, u[:m]), lower, 1.0, 1.0)
+            upper, lower = vectors.unstacked(u, m)
+            back = bottom.rmatvec(lower)
+            return vectors.combine(update(v, upper), back, 1.0, 1.0)
 
         return adjoint
 

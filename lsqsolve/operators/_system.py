@@ -88,17 +88,18 @@ def forward_block(systems: Sequence[LinearSystem], vs: list[Vector]) -> list[Vec
     images: list[Vector] = _shared_block(systems).matvec(xs)
     for j, system in enumerate(systems):
         if system.lower:
-            images[j] = system.vectors.xp.concat([images[j], system.lower.matvec(xs[j])])
+            images[j] = system.vectors.stacked(images[j], system.lower.matvec(xs[j]))
     return images
 
 
 def adjoint_block(systems: Sequence[LinearSystem], us: list[Vector]) -> list[Vector]:
     """The same for the adjoints."""
     m, vectors = systems[0].weighted.m, systems[0].vectors
-    images: list[Vector] = _shared_block(systems).rmatvec([u[:m] for u in us])
+    uppers, lowers = zip(*(vectors.unstacked(u, m) for u in us), strict=True)
+    images: list[Vector] = _shared_block(systems).rmatvec(list(uppers))
     for j, system in enumerate(systems):
         if system.lower:
-            images[j] = images[j] + system.lower.rmatvec(us[j][m:])
+            images[j] = images[j] + system.lower.rmatvec(lowers[j])
         if system.scaling:
             images[j] = vectors.copy(system.scaled_adjoint(images[j]))
     return images

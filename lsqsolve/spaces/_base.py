@@ -94,6 +94,13 @@ class Vectors:
         """A context in which `xp` works where these vectors live, if its library must be told."""
         return nullcontext()
 
+    def unobserved(self) -> AbstractContextManager[Any]:
+        """A context in which the caller sees only the vectors that are passed to `lend`."""
+        return nullcontext()
+
+    def lend(self, x: Vector) -> None:
+        """Note that x will be held elsewhere, so that an update must not delete it."""
+
     def product_eps(self) -> float:
         """The precision of the caller's products, as far as it shows. It may be below our own."""
         return self.eps
@@ -103,6 +110,14 @@ class Vectors:
         if value is y:
             return y
         return self.combine(y, self.accept(value, name, self.size(y)), 0.0, 1.0)
+
+    def stacked(self, upper: Vector, lower: Vector) -> Vector:
+        """A new array that holds one vector after the other."""
+        return self.xp.concat([upper, lower])
+
+    def unstacked(self, x: Vector, m: int) -> tuple[Vector, Vector]:
+        """The first m entries of an array and any others, as views if the library has them."""
+        return x[:m], x[m:] if m < self.size(x) else None
 
     def real(self, value: Scalar) -> Scalar:
         return value.real
@@ -120,6 +135,13 @@ class Vectors:
         """y := y − ax, for an `a` that came from `inner`."""
         return self.combine(y, x, 1.0, -a)
 
+    def _next_direction(
+        self, w: Vector, v: Vector, carry: float, v_unit: float, next_v_scale: float
+    ) -> tuple[Vector, Vector]:
+        """w := carry·w + v_unit·v, and then v := next_v_scale·v."""
+        w = self.combine(w, v, carry, v_unit)
+        return w, v if next_v_scale == 1.0 else self.scale(v, next_v_scale)
+
     def advance_lsqr(
         self,
         x: Vector,
@@ -133,8 +155,8 @@ class Vectors:
     ) -> tuple[Vector, Vector, Vector, Sums]:
         """The kernel of that name."""
         x = self.combine(x, w, 1.0, step)
-        w = self.combine(w, v, carry, v_unit)
-        return x, w, v if next_v_scale == 1.0 else self.scale(v, next_v_scale), None
+        w, v = self._next_direction(w, v, carry, v_unit, next_v_scale)
+        return x, w, v, None
 
     def advance_lsmr(
         self,
@@ -152,8 +174,8 @@ class Vectors:
         """The kernel of that name."""
         h = self.combine(h, w, lag, 1.0)
         x = self.combine(x, h, 1.0, step)
-        w = self.combine(w, v, carry, v_unit)
-        return x, w, h, self.scale(v, next_v_scale), None
+        w, v = self._next_direction(w, v, carry, v_unit, next_v_scale)
+        return x, w, h, v, None
 
     def advance_pair(
         self,

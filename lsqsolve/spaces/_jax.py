@@ -1,11 +1,17 @@
 """JAX arrays, updated by a few jitted functions.
 
-Scalars are arguments, so a function is compiled once for a shape. Only the search directions are
-donated: the caller may hold u, v, x, and whatever a product took or gave.
+Scalars are arguments, so a function is compiled once for a shape. An update runs in place only if
+its buffer is donated, which deletes the old array. The search directions always are. But the caller
+may hold u, v, x, and whatever a product took or gave: so those are donated only in a solve that the
+caller cannot look into, and only if they were made there and have not been lent out.
 """
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
+from operator import add
 from typing import Any
+from weakref import WeakValueDictionary
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +25,7 @@ from lsqsolve.spaces._pending_dots import Pairs, Table
 from lsqsolve.spaces._transforms import refuse_jax_tracer
 
 
-def _axpby(y: Vector, x: Vector, factors: Any) -> Vector:
+def _combine(y: Vector, x: Vector, factors: Any) -> Vector:
     return factors[0] * y + factors[1] * x
 
 
@@ -28,25 +34,43 @@ def _inner(x: Vector, y: Vector) -> Scalar:
 
 
 def _dots(vectors: list[Vector], pairs: Pairs) -> Any:
-    return jnp.stack([_inner(vectors[i], vectors[j]).real for i, j in pairs])
+    terms = [(vectors[i].conj() * vectors[j]).real for i, j in pairs]
+    if len(terms) == 1 or terms[0].dtype != np.float64:
+        return jnp.stack(list(map(jnp.sum, terms)))
+    # One pass for all. On the CPU it adds in sequence, which only double precision can bear.
+    zeros = [0.0] * len(terms)
+    return jnp.stack(jax.lax.reduce(terms, zeros, lambda a, b: list(map(add, a, b)), (0,)))
 
 
-def _lsqr(x: Vector, w: Vector, v: Vector, scalars: Any) -> tuple[Vector, ...]:
-    step, carry, v_unit, next_v_scale = scalars
-    return x + step * w, carry * w + v_unit * v, next_v_scale * v
+def _step_along(h: Vector, x: Vector, w: Vector, factors: Any) -> tuple[Vector, Vector]:
+    h = factors[0] * h + w
+    return h, x + factors[1] * h
 
 
-def _lsmr(x: Vector, w: Vector, h: Vector, v: Vector, scalars: Any) -> tuple[Vector, ...]:
-    lag, step, carry, v_unit, next_v_scale = scalars
-    h = lag * h + w
-    return x + step * h, carry * w + v_unit * v, h, next_v_scale * v
+def _next_direction(w: Vector, v: Vector, factors: Any) -> tuple[Vector, Vector]:
+    return factors[0] * w + factors[1] * v, factors[2] * v
 
 
-_add, _multiply, _copy = jax.jit(jnp.add), jax.jit(jnp.multiply), jax.jit(jnp.copy)
-_combine, _inner_product = jax.jit(_axpby), jax.jit(_inner)
-_tabulate = jax.jit(_dots, static_argnames="pairs")
-_advance_lsqr = jax.jit(_lsqr, donate_argnames="w")
-_advance_lsmr = jax.jit(_lsmr, donate_argnames=("w", "h"))
+def _add(y: Vector, x: Vector) -> Vector:
+    return y + x
+
+
+def _multiply(y: Vector, a: Any) -> Vector:
+    return a * y
+
+
+class _Update:
+    """A jitted function in two forms, of which the second also donates `target`."""
+
+    def __init__(self, function: Callable[..., Any], target: str, *always: str) -> None:
+        self.keeping = jax.jit(function, donate_argnames=always)
+        self.donating = jax.jit(function, donate_argnames=(*always, target))
+
+
+_ADD, _MULTIPLY, _COMBINE = _Update(_add, "y"), _Update(_multiply, "y"), _Update(_combine, "y")
+# Two functions, since in one XLA would copy w, which it must both read and overwrite.
+_STEP_ALONG, _NEXT_DIRECTION = _Update(_step_along, "x", "h"), _Update(_next_direction, "v", "w")
+_copy, _inner, _dots = jax.jit(jnp.copy), jax.jit(_inner), jax.jit(_dots, static_argnames="pairs")
 
 
 def replicated(sharding: Any) -> Any:
@@ -59,6 +83,11 @@ def replicated(sharding: Any) -> Any:
 def is_explicit(sharding: Any) -> bool:
     """Whether its mesh forbids JAX to choose between two shardings by itself."""
     return bool(getattr(getattr(sharding, "mesh", None), "explicit_axes", ()))
+
+
+def unsharded_if_explicit(x: Any) -> Any:
+    """The array in a form that may be cut, joined or contracted."""
+    return jax.device_put(x, replicated(x.sharding)) if is_explicit(x.sharding) else x
 
 
 def names(devices: Any) -> str:
@@ -76,6 +105,7 @@ class JaxVectors(ArrayVectors):
         # Vectors that JAX may move are left so, and follow the products to their devices.
         self._is_free = not like.committed and self.devices == nothing.devices()
         self._scalars = partial(np.array, dtype=np.finfo(dtype).dtype)
+        self._unseen: WeakValueDictionary[int, Vector] | None = None
         super().__init__(dtype, like)
 
     def place(self) -> dict[str, Any]:
@@ -89,7 +119,7 @@ class JaxVectors(ArrayVectors):
         is_like_b = role == "u" and x.shape == self._b_shape
         return jax.device_put(x, self._b_sharding if is_like_b else replicated(self._b_sharding))
 
-    def zeros(self, n: int) -> Vector:
+    def zeros(self, n: int | tuple[int, int]) -> Vector:
         home = None if self._is_free else replicated(self._b_sharding)
         return jnp.zeros(n, self.dtype, device=home)
 
@@ -101,34 +131,49 @@ class JaxVectors(ArrayVectors):
         with np.errstate(over="ignore"):
             return self._scalars(scalars)
 
+    @contextmanager
+    def unobserved(self) -> Iterator[None]:
+        self._unseen = WeakValueDictionary()
+        try:
+            yield
+        finally:
+            self._unseen = None
+
+    def lend(self, x: Vector) -> None:
+        if self._unseen is not None:
+            self._unseen.pop(id(x), None)
+
+    def _form(self, update: _Update, target: Vector) -> Any:
+        self.before_writing()
+        may_donate = self._unseen is not None and id(target) in self._unseen
+        return update.donating if may_donate else update.keeping
+
+    def _made(self, y: Vector) -> Vector:
+        if self._unseen is not None:
+            self._unseen[id(y)] = y
+        return y
+
     def scale(self, y: Vector, a: float) -> Vector:
-        return y if a == 1.0 else _multiply(y, self.packed(a))
+        return y if a == 1.0 else self._made(self._form(_MULTIPLY, y)(y, self.packed(a)))
 
     def combine(self, y: Vector, x: Vector, b: float, a: float) -> Vector:
         if b == 0.0:
-            return _multiply(x, self.packed(a))
-        return _add(y, x) if a == b == 1.0 else _combine(y, x, self.packed(b, a))
+            return _MULTIPLY.keeping(x, self.packed(a))
+        if a == b == 1.0:
+            return self._made(self._form(_ADD, y)(y, x))
+        return self._made(self._form(_COMBINE, y)(y, x, self.packed(b, a)))
 
     def inner(self, x: Vector, y: Vector) -> Scalar:
-        return _inner_product(x, y)
+        return _inner(x, y)
 
     def _tabulate(self, vectors: list[Vector], pairs: Pairs) -> Table:
-        return Table(_tabulate(vectors, pairs), range(len(pairs)))
+        return Table(_dots(vectors, pairs), range(len(pairs)))
 
-    def advance_lsqr(
-        self,
-        x: Vector,
-        w: Vector,
-        v: Vector,
-        step: float,
-        carry: float,
-        v_unit: float,
-        next_v_scale: float,
-        x_scale: float,
-    ) -> tuple[Vector, Vector, Vector, Sums]:
-        self.before_writing()
-        x, w, v = _advance_lsqr(x, w, v, self.packed(step, carry, v_unit, next_v_scale))
-        return x, w, v, None
+    def _next_direction(
+        self, w: Vector, v: Vector, carry: float, v_unit: float, next_v_scale: float
+    ) -> tuple[Vector, Vector]:
+        w, v = self._form(_NEXT_DIRECTION, v)(w, v, self.packed(carry, v_unit, next_v_scale))
+        return w, self._made(v)
 
     def advance_lsmr(
         self,
@@ -143,14 +188,19 @@ class JaxVectors(ArrayVectors):
         next_v_scale: float,
         x_scale: float,
     ) -> tuple[Vector, Vector, Vector, Vector, Sums]:
-        self.before_writing()
-        scalars = self.packed(lag, step, carry, v_unit, next_v_scale)
-        x, w, h, v = _advance_lsmr(x, w, h, v, scalars)
-        return x, w, h, v, None
+        h, x = self._form(_STEP_ALONG, x)(h, x, w, self.packed(lag, step))
+        w, v = self._next_direction(w, v, carry, v_unit, next_v_scale)
+        return self._made(x), w, h, v, None
 
     def assign(self, y: Vector, value: Any, name: str) -> Vector:
         # A copy, since the caller may donate its buffer later.
         return y if value is y else _copy(self.accept(value, name, self.size(y)))
+
+    def stacked(self, upper: Vector, lower: Vector) -> Vector:
+        return super().stacked(unsharded_if_explicit(upper), unsharded_if_explicit(lower))
+
+    def unstacked(self, x: Vector, m: int) -> tuple[Vector, Vector]:
+        return super().unstacked(unsharded_if_explicit(x), m)
 
     def accept(self, value: Any, name: str, size: int | None = None) -> Vector:
         refuse_jax_tracer(value)

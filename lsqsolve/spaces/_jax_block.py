@@ -8,14 +8,10 @@ import numpy as np
 
 from lsqsolve.spaces._array_block import DeviceBlock, DeviceOverlaps
 from lsqsolve.spaces._base import Vector, Vectors
-from lsqsolve.spaces._jax import JaxVectors, is_explicit, replicated
+from lsqsolve.spaces._jax import JaxVectors, unsharded_if_explicit
 
 _PAGE_BYTES = 1 << 22
 _FEWEST_ROWS, _MOST_ROWS = 4, 128
-
-
-def _new_page(v: Vector, height: int) -> Any:
-    return jnp.broadcast_to(jnp.zeros_like(v), (height, len(v)))
 
 
 def _put(page: Any, i: int, v: Vector, a: Any) -> Any:
@@ -31,13 +27,9 @@ def _subtract(v: Vector, page: Any, c: Any) -> Vector:
     return v - jnp.matmul(c, page, precision="highest")
 
 
-_new_page, _put = jax.jit(_new_page, static_argnums=1), jax.jit(_put, donate_argnames="page")
+_put = jax.jit(_put, donate_argnames="page")
 _overlaps, _subtract = jax.jit(_overlaps), jax.jit(_subtract)
 _row = jax.jit(lambda page, i: page[i])
-
-
-def _whole_if_explicit(v: Vector) -> Vector:
-    return jax.device_put(v, replicated(v.sharding)) if is_explicit(v.sharding) else v
 
 
 class JaxBlock(DeviceBlock):
@@ -56,6 +48,7 @@ class JaxBlock(DeviceBlock):
         self.room, self._height = room, max(_FEWEST_ROWS, min(fitting, n, _MOST_ROWS))
 
     def put(self, i: int, v: Vector, a: float) -> None:
+        self.vectors.lend(v)
         self._loose[i] = v, a
         self.count += i == self.count
 
@@ -68,14 +61,14 @@ class JaxBlock(DeviceBlock):
     def _bind(self, count: int) -> None:
         for i in sorted(i for i in self._loose if i < count):
             (v, a), (number, place) = self._loose.pop(i), divmod(i, self._height)
-            v = _whole_if_explicit(v)
+            v = unsharded_if_explicit(v)
             if number == len(self._pages):
-                self._pages.append(self.vectors.at_home(_new_page(v, self._height), "v"))
+                self._pages.append(self.vectors.zeros((self._height, len(v))))
             self._pages[number] = _put(self._pages[number], place, v, self.vectors.packed(a))
 
     def overlaps(self, v: Vector, count: int) -> DeviceOverlaps:
         self._bind(count)
-        self._wanted, v = count, _whole_if_explicit(v)
+        self._wanted, v = count, unsharded_if_explicit(v)
         left = range(count, 0, -self._height)
         parts = [_overlaps(page, v, rest) for page, rest in zip(self._pages, left, strict=False)]
         return DeviceOverlaps(parts, self.vectors)

@@ -75,7 +75,8 @@ class MPIVectors(Vectors):
     _LOCAL = (
         *("xp", "zeros", "size", "copy", "scale", "combine", "inner", "accept", "assign"),
         *("to_numpy", "from_numpy", "add_squares", "roots", "real", "square", "dot", "subtract"),
-        *("advance_lsqr", "advance_lsmr", "advance_pair", "fetch", "on_device", "product_eps"),
+        *("advance_lsqr", "advance_lsmr", "advance_pair", "fetch", "stacked", "unstacked"),
+        *("on_device", "product_eps", "unobserved", "lend"),
     )
 
     def __init__(self, local: Vectors, space: MPISpace) -> None:

@@ -65,6 +65,15 @@ class TorchVectors(ArrayVectors):
             return torch.add(x, y, alpha=b, out=y)
         return self.scale(y, b).add_(x, alpha=a)
 
+    def _next_direction(
+        self, w: Vector, v: Vector, carry: float, v_unit: float, next_v_scale: float
+    ) -> tuple[Vector, Vector]:
+        if next_v_scale == 1.0 or not carry:
+            return super()._next_direction(w, v, carry, v_unit, next_v_scale)
+        self.before_writing()
+        torch._foreach_mul_([w, v], [carry, next_v_scale])  # one launch for both
+        return w.add_(v, alpha=v_unit / next_v_scale), v
+
     def subtract(self, y: Vector, x: Vector, a: Scalar) -> Vector:
         self.before_writing()
         if isinstance(a, float | complex):

@@ -1,7 +1,5 @@
 """Stored PyTorch tensors, on a device or under the compiled kernels."""
 
-from typing import Any
-
 import torch
 
 from lsqsolve.spaces._array_block import ArrayBlock, DeviceOverlaps
@@ -19,35 +17,23 @@ def torch_block(vectors: Vectors) -> Block:
 class TorchBlock(ArrayBlock):
     """One launch each to store a vector, to find its overlaps, and to subtract them."""
 
-    _used: Any = None  # the first rows and their transpose, as they were last wanted
-
     def reserve(self, room: int, n: int) -> None:
         with lasting():
             super().reserve(room, n)
-            self._each_row, self._used = self._rows.unbind(), None
 
     def put(self, i: int, v: Vector, a: float) -> None:
-        self.vectors.combine(self._each_row[i], untracked(v), 0.0, a)
+        self.vectors.combine(self._rows[i], untracked(v), 0.0, a)
         self.count += i == self.count
 
-    def row(self, i: int) -> Vector:
-        return self._each_row[i]
-
-    def _first(self, count: int) -> Any:
-        if self._used is None or len(self._used[0]) != count:
-            rows = self._rows[:count]
-            self._used = rows, rows.T
-        return self._used
-
     def overlaps(self, v: Vector, count: int) -> DeviceOverlaps:
-        rows, v = self._first(count)[0], untracked(v)
+        rows, v = self._rows[:count], untracked(v)
         c = product(rows, v.conj()).conj_physical() if v.is_complex() else product(rows, v)
         return DeviceOverlaps([c], self.vectors)
 
     def subtract(self, v: Vector, c: DeviceOverlaps) -> Vector:
         (part,) = c.parts
         self.vectors.before_writing()
-        return v.addmv_(self._first(len(part))[1], part, alpha=-1)
+        return v.addmv_(self._rows[: len(part)].T, part, alpha=-1)
 
 
 class CpuBlock(NumpyBlock):

@@ -48,6 +48,11 @@ class CpuTensors(TorchVectors):
         self.deferred = False
         self._host = numpy_vectors(dtype)
 
+    def from_numpy(self, values: Array, role: str = "v") -> Vector:
+        x = super().from_numpy(values, role)
+        view(x)  # known from now on as the solver's own, which no graph may stay attached to
+        return x
+
     def scale(self, y: Vector, a: float) -> Vector:
         self._host.scale(view(y), a)
         return y
@@ -73,10 +78,10 @@ class CpuTensors(TorchVectors):
         return self._host.dot(values(x), values(y), a, b)
 
     def u_norm(self, u: Vector) -> float:
-        return self._host.u_norm(view(u))
+        return self._host.u_norm(values(u))
 
     def v_norm(self, v: Vector) -> float:
-        return self._host.v_norm(view(v))
+        return self._host.v_norm(values(v))
 
     def probe(self, x: Vector, a: float) -> Scalar:
         return self._host.probe(values(x), a)
@@ -145,7 +150,8 @@ class CpuTensors(TorchVectors):
             and value.is_cpu
             and value.shape == (size,)
             and value.layout is torch.strided
-            and not value.requires_grad
+            and value.is_contiguous()
+            and not (value.requires_grad or value.is_conj() or value.is_neg())
         ):
             return value  # as nearly every product is
-        return super().accept(value, name, size)
+        return super().accept(value, name, size).resolve_neg().contiguous()

@@ -6,7 +6,7 @@ from problems import Oracle, assert_close, random_problem
 from spaces.backends import Jax, Strict, Torch
 
 from lsqsolve import lsqr, lstr
-from lsqsolve.operators._libraries import library_map
+from lsqsolve.operators._libraries import library_column_lengths, library_map
 from lsqsolve.spaces._choose import choose_vectors
 
 pytestmark = pytest.mark.filterwarnings("ignore:Sparse (... tensor support|invariant checks)")
@@ -73,3 +73,13 @@ def test_repeated_entries_are_widened_and_then_added(library):
         matrix = sparse().BCOO((values, places), shape=(2, 2))
     x = lstr(matrix, backend.put(np.ones(2)), radius=1.0, inverse_scale="columns").x
     assert_close(backend.get(x), 0.5**0.5 / np.array([400, 1]), 1e-6)
+
+
+@pytest.mark.parametrize("layout", ["strict", "strided", "csr", "jax", "BCSR"])
+def test_columns_whose_squares_are_out_of_range(layout):
+    library, convert = LAYOUTS[layout]
+    backend, A = library(), np.zeros((30, 12), "f")
+    A[:2, :3] = np.outer([3, 4], [1e-25, 1, 1e25])
+    vectors = choose_vectors(backend.put(A[0]), None, None)
+    lengths = library_column_lengths(convert(backend.put(A)), None, vectors)
+    assert backend.get(lengths) == pytest.approx([5e-25, 5, 5e25] + [0] * 9, rel=1e-6, abs=0)

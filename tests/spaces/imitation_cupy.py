@@ -4,8 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 
-operations = []  # the names of those that made or changed an array, and "read" for each read
+operations = []  # the names of those that would be launched, and "read" for each read
 _current = [0]
+_VIEWS = "T", "__getitem__", "reshape", "real", "imag"
 
 
 class Device:
@@ -30,8 +31,7 @@ def _unwrapped(value, name):
         return type(value)(_unwrapped(item, name) for item in value)
     if not isinstance(value, Array):
         return value
-    is_view = name in ("T", "__getitem__", "reshape", "real", "imag")
-    assert is_view or value.device.id == _current[-1], f"{name} ran on another device"
+    assert name in _VIEWS or value.device.id == _current[-1], f"{name} ran on another device"
     return value.values
 
 
@@ -41,7 +41,7 @@ def launch(name, function, *args, device=None, **kwargs):
     if args and isinstance(args[0], Array) and result is args[0].values:
         operations.extend([name] if name.startswith("__i") else [])
         return args[0]
-    operations.append(name)
+    operations.extend([] if name in _VIEWS else [name])
     array = Array(np.asarray(result))
     if args and isinstance(args[0], Array):
         array.device = args[0].device

@@ -37,16 +37,22 @@ def check_sharded(axis_type, folder):
         (put(A, None, "j"), on_first),
     ]:
         check(lsqr(matrix, rhs).x)
-    guess = jnp.full(10, 0.01)
-    x = lsmr(rows, b, damp=2.0, weights=put(np.ones_like(B), "i"), x0=guess).x
+    guess = jnp.ones(10)
+    x = lsmr(rows, b, damp=2.0, precond="columns", weights=put(np.ones_like(B), "i"), x0=guess).x
     check(x, damp=2.0)
     assert x.devices() == b.devices()
     assert check_solution(rows, b, lsqr(rows, b).x).relative_grad < 1e-2
     assert check_adjoint(rows) < 1e-5
 
+    columns = put(np.c_[B, 2 * B], ("i", "j"))
+    check(lsqr(rows, columns, damp=2.0, penalty=jnp.ones(10)).x[:, 0], damp=2.0)
+    check(lsqr(rows, b, reorthogonalise=5).x)
+
     operator = Operator(A.shape, lambda v: rows @ v, lambda u: jnp.sum(rows * u[:, None], axis=0))
     check(lstr(operator, b, radius=0.01).x, radius=0.01)
     check(lsqr(operator, jnp.asarray(B)).x)
+    J = Operator.linearise(lambda p: {"y": rows @ p["x"]}, {"x": put(np.zeros(10, "f"))})
+    check(lsqr(J, {"y": b}).x["x"])
     lsqr(operator, b, callback=lambda solver: solver.stop()).solver.save(folder / "solver")
     for options in ({}, {"like": b}):
         solver = load(folder / "solver", **options)

@@ -123,3 +123,12 @@ def test_fingerprints_are_those_of_numpy(backend, n):
     x = np.exp(1j * np.arange(n)).astype("F")
     ours, numpy = (choose_vectors(y, None, None).fingerprint(y) for y in (backend.put(x), x))
     assert ours == pytest.approx(numpy, abs=1e-5)
+
+
+@each_solver
+def test_several_columns_and_one_of_them(backend, kind):
+    A, b = random_problem(dtype=backend.dtypes[0])
+    matrix, columns = backend.put(A), backend.put(np.c_[b, b[::-1]])
+    expected = one_call(kind, A, b[::-1].copy()).x
+    assert_close(backend.get(one_call(kind, matrix, columns).x)[:, 1], expected, 1e-3)
+    assert_close(backend.get(one_call(kind, matrix, columns[:, 1]).x), expected, 1e-3)

@@ -1,4 +1,4 @@
-"""What an iteration would cost on a GPU: its operations, views included, and its host reads."""
+"""What an iteration would cost on a GPU: the operations that it launches, and its host reads."""
 
 from collections import Counter
 
@@ -20,7 +20,8 @@ def torch_log(monkeypatch):
 
     class Noting(TorchDispatchMode):
         def __torch_dispatch__(self, function, types, args=(), kwargs=None):
-            log.append("read" if "_local_scalar" in str(function) else str(function))
+            if not function.is_view:
+                log.append("read" if "_local_scalar" in str(function) else str(function))
             return function(*args, **kwargs or {})
 
     def noted(read):
@@ -40,9 +41,10 @@ def cupy_log(monkeypatch):
 @pytest.mark.parametrize("dtype", "fd")
 @pytest.mark.parametrize("kind", MOST)
 @pytest.mark.parametrize("way", ["step object", "stored", "operator"])
-def test_an_iteration(library, dtype, kind, way, monkeypatch):
+@pytest.mark.parametrize("options", [{"reorthogonalise": 0}, {}, {"reorthogonalise": 40}])
+def test_an_iteration(library, dtype, kind, way, options, monkeypatch):
     put, log, noting = library(monkeypatch)
-    d = np.geomspace(1, 1e-2, 400, dtype=dtype)
+    d = np.geomspace(1000, 10, 400, dtype=dtype)  # far from 1, so u is scaled for every product
     diagonal, b = put(d), put(np.ones_like(d))
     A = put(np.diag(d)) if way == "stored" else Operator((400, 400), *[diagonal.__mul__] * 2)
     marks = {}
@@ -54,9 +56,13 @@ def test_an_iteration(library, dtype, kind, way, monkeypatch):
 
     with noting:
         if way == "step object":
-            run(kind(b, 400), A, b, callback=mark)
+            run(kind(b, 400, **options), A, b, callback=mark)
         else:
-            (lsqr if kind is LSQR else lsmr)(A, b, callback=mark)
+            (lsqr if kind is LSQR else lsmr)(A, b, callback=mark, **options)
     done = Counter(log[marks[FIRST] : marks[LAST]])
-    assert done.pop("read") == 2 * (LAST - FIRST)
-    assert done.total() <= MOST[kind] * (LAST - FIRST), done
+    # The array API has no fused operations, so there the stored vectors come on top.
+    is_plain = options.get("reorthogonalise", way != "step object") == 0
+    most = MOST[kind] + (0 if library is torch_log or is_plain else 6)
+    # "auto" reads once more in the iteration at which it starts to work.
+    assert 0 <= done.pop("read") - 2 * (LAST - FIRST) <= (not options)
+    assert done.total() <= most * (LAST - FIRST), done

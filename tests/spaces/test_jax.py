@@ -54,6 +54,8 @@ def test_whatever_the_caller_held_is_still_there(kind, options):
             solver.u = b
     operator = Operator(A.shape, lambda v: hold(A @ hold(v)), lambda u: hold(hold(u) @ A))
     result = one_call(kind, operator, b, callback=lambda solver: hold(solver.x), **options)
+    unwatched = one_call(kind, operator, b, **options)
+    assert np.array_equal(unwatched.x, result.x)
     assert not any(x.is_deleted() for x in held)
     assert_close(np.asarray(result.x), np.asarray(solver.x), 1e-2)
 
