@@ -17,12 +17,14 @@ ITERATIONS_TESTED = 2
 class AdjointTest:
     active: bool
     trust: float = 1.0
+    mismatch: float = 0.0  # the most that was seen, which tells how inexact the products are
     defect: float = 0.0  # set when the test fails
     unreported: bool = False
 
     def judge(self, k: int, *, overlap: float, beta: float, alpha: float, eps: float) -> None:
         """Take that inner product, βₖ₊₁ and αₖ, each as a fraction of ‖A‖."""
         self.trust *= beta * (alpha if k > 1 else 1.0)
+        self.mismatch = max(self.mismatch, overlap * self.trust)
         if overlap * self.trust > max(4.0 * eps, 1e-3 if eps > 1e-10 else 1e-4):
             self.defect, self.unreported = overlap * self.trust, True
         self.active = k < ITERATIONS_TESTED and not self.defect

@@ -58,8 +58,5 @@ class Basis:
             self.begin_run(k)
             process.return_to(self.frontier)
             return process
-        first = process.kept.first if process.kept else None
-        assert first is not None
-        beta, alpha = self.current[2 * k - 1] if k else 0.0, self.current[2 * k]
-        v = first.rows.row(k)
-        return Column(vectors=process.vectors, k=k, beta=beta, alpha=alpha, v=v)
+        assert process.kept is not None
+        return process.kept.stored_column(k, self.current)

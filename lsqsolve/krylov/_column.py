@@ -21,6 +21,10 @@ class Column:
     v_unit: float = 1.0
     next_v_scale: float = 1.0
 
+    # Past a `Seam`: its size, and the inner product of its vector with v̂ₖ₊₁.
+    seam_size: float = 0.0
+    stray: complex = 0j
+
     def scale_v(self) -> None:
         if self.next_v_scale != 1.0:
             self.v = self.vectors.scale(self.v, self.next_v_scale)

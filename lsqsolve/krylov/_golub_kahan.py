@@ -18,6 +18,7 @@ of the result, but a product in half precision or by finite differences needs it
 """
 
 from collections.abc import Sequence
+from math import hypot
 from typing import Protocol
 
 from attrs import define, field
@@ -151,29 +152,34 @@ class GolubKahan(Column):
         if self.tail is not None:
             self.v = vectors.combine(self.v, self.tail, 1.0, self.damp)
 
+        testing, along_w = self.adjoint_test.active and k > 0, [0.0]
+
         def measure(sums: Sequence[Scalar]) -> tuple[float, Sequence[float]]:
+            if k > ITERATIONS_TESTED and not vectors.deferred:  # every sum is a float already
+                return vectors.v_norm(self.v), sums
+            test = [vectors.dot(self.v, iterate.w, 1.0, 1.0)] if testing else []
             dots = iterate.unread_dots() if k > 0 else ()
-            square, *values = vectors.read((), (vectors.square(self.v), *sums, *dots))
+            square, *values = vectors.read((), (vectors.square(self.v), *test, *sums, *dots))
+            if test:
+                along_w[0] = values.pop(0)
             if dots:
                 iterate.set_dots(values[len(sums) :])
             return vectors.root(square, None, self.v), values[: len(sums)]
 
-        length = None
-        if self.adjoint_test.active and k > 0 and s:
-            length, (overlap,) = measure([vectors.dot(self.v, iterate.w, 1.0, 1.0)])
-            if not length <= vectors.huge:
-                return length
+        if self.kept is not None and self.kept.is_used and k > 0 and s:
+            length, removed = self.kept.apply(self, k, self.largest * self.u_length, measure)
+        else:
+            length, removed = measure(())[0], 0.0
+        if testing and s and length <= vectors.huge:
             size = max(self.largest, length / s)
             self.adjoint_test.judge(
                 k,
-                overlap=abs(overlap) / s / size,
+                overlap=hypot(along_w[0], removed) / s / size,
                 beta=self.beta / size,
                 alpha=self.alpha / size,
                 eps=vectors.product_eps(),
             )
-        if self.kept is not None and self.kept.is_used and k > 0 and s:
-            return self.kept.apply(self, k, self.largest * s, measure)
-        return measure(())[0] if length is None else length
+        return length
 
     def bookmark(self) -> Bookmark:
         return Bookmark(
@@ -186,6 +192,8 @@ class GolubKahan(Column):
             v=self.vectors.copy(self.v),
             v_unit=self.v_unit,
             next_v_scale=self.next_v_scale,
+            seam_size=self.seam_size,
+            stray=self.stray,
         )
 
     def return_to(self, mark: Bookmark) -> None:
@@ -194,5 +202,6 @@ class GolubKahan(Column):
         self.u, self.u_length = self.vectors.combine(self.u, mark.u, 0.0, 1.0), mark.u_length
         self.v = self.vectors.combine(self.v, mark.v, 0.0, 1.0)
         self.v_unit, self.next_v_scale = mark.v_unit, mark.next_v_scale
+        self.seam_size, self.stray = mark.seam_size, mark.stray
         if self.kept is not None:
             self.kept.recall(self)

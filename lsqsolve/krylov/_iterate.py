@@ -13,6 +13,7 @@ from attrs import define, field
 from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._point import Point, other_leg
 from lsqsolve.krylov._rotations import Rotations
+from lsqsolve.krylov._seam import Drift
 from lsqsolve.spaces._base import Scalar, Vectors, VVector
 
 
@@ -32,7 +33,11 @@ class Iterate:
     a_norm: float = 0.0
     a_cond: float = 0.0
     d_norm: float = 0.0  # of D = [w₁/ρ₁, w₂/ρ₂, …], for which DDᵀ tends to (ĀᵀĀ)⁻¹
+    w_norm: float = 1.0  # as its recurrence gives it, with the v̂ taken as orthogonal
+    converged_d_norm: float = 0.0  # d_norm when only rounding was left, if it has come to that
     bound: float = inf  # on ‖x‖
+
+    drift: Drift = field(factory=Drift)
 
     tracking: bool = False  # whether `dots` are wanted
     dots: Sequence[float] | None = None  # ⟨x, x⟩, ⟨x, w⟩, ⟨w, w⟩, …, with x times x_scale
@@ -48,9 +53,10 @@ class Iterate:
         """Start at the present x, whose length is `x_norm`, from column 0."""
         vectors = self.vectors
         self.w = vectors.combine(self.w, column.v, 0.0, column.v_unit)
-        self.qr = Rotations(damp, column.alpha)
+        self.qr, self.drift = Rotations(damp, column.alpha), Drift()
         self.rbar, self.grad = 1.0, column.alpha
-        self.a_norm = self.a_cond = self.d_norm = 0.0
+        self.a_norm = self.a_cond = self.d_norm = self.converged_d_norm = 0.0
+        self.w_norm = 1.0
         self.tracking, self.dots, self.x_scale = True, None, 1.0
         if self.x_norm and not vectors.is_safe(self.x_norm * self.x_norm):
             self.x_scale = vectors.normaliser(self.x_norm)
@@ -63,6 +69,11 @@ class Iterate:
     def least_grad(self) -> float:
         """The least `grad` of any point in the Krylov space."""
         raise NotImplementedError
+
+    def refuse(self, column: Column) -> None:
+        """Take a column that is only rounding: x stays, and its gradient counts as zero."""
+        self.grad = self.qr.rho_bar = self.drift.grad = 0.0
+        column.scale_v()
 
     def clear(self) -> None:
         self.x, self.x_norm = self.vectors.scale(self.x, 0.0), 0.0

@@ -52,6 +52,7 @@ class Landing:
             damp=at.damp,
             a_norm=goal.a_norm,
             a_cond=goal.a_cond,
+            reach=at.reach,
             grad_bound=self.grad / goal.a_norm * iterate.rhs_norm,
         )
 
@@ -110,7 +111,7 @@ class Approach:
         at.damp = self.rule.damp_at(at, 8.0 * self.iterate.vectors.eps)
         moved = (at.damp - x.damp) * ((at.damp + x.damp) * c * size)
         excess = hypot((1.0 - c) * self.entries[0], moved)
-        krylov = c * qr.rho_bar * qr.phi_bar
+        krylov = c * hypot(qr.grad, self.iterate.drift.grad)
         return Landing(own=c, other=0.0, at=at, krylov_grad=krylov, excess_grad=excess)
 
     def _blended(self, x: Trial, *, xd: float, dd: float) -> Landing | None:
@@ -143,6 +144,8 @@ class Approach:
             return None
         t = t_at(damp)
         krylov = (1.0 - t) * near.rho_bar * near.phi_bar + t * far.rho_bar * far.phi_bar
+        drift = abs(1.0 - t) * self.iterate.drift.grad + abs(t) * self.twin.drift.grad
+        krylov = hypot(krylov, drift)
         excess = abs(t * (1.0 - t)) * spread * (spread * size) * sqrt(dd)
         return Landing(
             own=1.0 - t, other=t, at=evaluate(damp), krylov_grad=krylov, excess_grad=excess

@@ -14,17 +14,12 @@ from lsqsolve.spaces._base import VVector
 class LsqrIterate(Iterate):
     """The x with the least ‖r̄‖ in the Krylov space."""
 
-    w_norm: float = 1.0  # as the recurrence for w gives it, before it has been measured
     variance: VVector | None = None  # the diagonal of DDᵀ, times variance_unit²
     variance_unit: float = 1.0
 
     @property
     def least_grad(self) -> float:
-        return self.grad / self.w_norm
-
-    def begin(self, column: Column, damp: float) -> None:
-        super().begin(column, damp)
-        self.w_norm = 1.0
+        return hypot(self.qr.grad / self.w_norm, self.drift.grad)
 
     def advance(self, column: Column) -> bool:
         qr, vectors = self.qr, self.vectors
@@ -37,8 +32,7 @@ class LsqrIterate(Iterate):
 
         # ‖Ā‖ ≈ ‖R‖ and ‖Ā⁺‖ ≈ ‖D‖, both in the Frobenius norm.
         self.a_norm = hypot(self.a_norm, rho, theta_before)
-        w_norm = sqrt(ww)
-        self.d_norm = hypot(self.d_norm, w_norm / rho)
+        self.d_norm = hypot(self.d_norm, sqrt(ww) / rho)
         self.a_cond = self.a_norm * self.d_norm
 
         # x := x + (φ/ρ)·w, and w := v̂ − (θ/ρ)·w.
@@ -53,8 +47,11 @@ class LsqrIterate(Iterate):
         self.x, self.w, column.v, self.dots = vectors.advance_lsqr(
             self.x, self.w, column.v, step, carry, column.v_unit, column.next_v_scale, self.x_scale
         )
-        self.x_norm, self.w_norm = x_norm, hypot(1.0, carry * w_norm)
+        self.x_norm, self.w_norm = x_norm, hypot(1.0, carry * self.w_norm)
         self.rbar, self.grad = hypot(qr.phi_bar, qr.psi_norm), abs(qr.rho_bar * qr.phi_bar)
+        if column.seam_size:
+            self.drift.advance(column, qr, phi / rho)
+            self.grad = hypot(self.grad, self.drift.grad)
         return True
 
     def advance_with(self, twin: "LsqrIterate", column: Column) -> None:
@@ -68,6 +65,9 @@ class LsqrIterate(Iterate):
             far.phi / far.rho * length, -far.theta / far.rho,
             column.v_unit, column.next_v_scale,
         )  # fmt: skip
+        if column.seam_size:
+            self.drift.advance(column, near, near.phi / near.rho)
+            twin.drift.advance(column, far, far.phi / far.rho)
 
     def stop_at_bound(self) -> Point:
         """Take the part of a refused step that ends at ‖x‖ = bound, and describe that x."""

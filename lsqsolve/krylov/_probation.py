@@ -1,11 +1,11 @@
-"""Whether automatic reorthogonalisation has to begin, and whether it pays.
+"""Whether automatic reorthogonalisation has to begin, and how much of it pays.
 
-Orthogonality is lost only towards singular vectors that have converged (Paige, 1976). Those lie in
-the span of the first v̂, which is why the first are kept, not the last. Until one converges there
+Orthogonality is lost only towards singular vectors that have converged (Paige's theorem). Those lie
+in the span of the first v̂, which is why the first are kept, not the last. Until one converges there
 is nothing to do, and a single inner product shows when that happens: with a sum of the stored
 vectors, under irregular signs. From then on the work is needed at every step.
 
-It pays if many converge, since the plain process would find each again and again. Everything is
+It pays if many have converged, since the plain process would find each again and again. All this is
 decided from counts and from the bidiagonal, so runs repeat and MPI ranks agree.
 """
 
@@ -17,29 +17,34 @@ from lsqsolve.krylov._column import Column
 from lsqsolve.spaces._base import VVector
 
 _SIGNS = 0xB5AD4ECEDA1CE2A9  # bit k mod 61 gives the sign of vector k
-_LAST_REVIEW = 100
+_FEWER = 32  # this many are enough for a few singular values that stand far above the rest
+_FEWEST_CONVERGED = 4  # `converged_count` finds up to 3 where there are none
 
 
 @define(eq=False, repr=False, kw_only=True)
 class Probation:
     sketch: VVector | None  # that sum, until the work has begun
+    review_at: int  # the column at which the decision falls
+    share: float  # of the singular values that must have converged by then
     entries: list[float] = field(factory=list)  # α₁, β₂, α₂, …
 
-    def has_lost_orthogonality(self, overlap: float, eps: float) -> bool:
-        """Judge the inner product of the sketch and a new unit vector."""
-        return abs(overlap) > 256 * eps
-
-    def observe(self, column: Column, stored: bool) -> bool | None:
-        """Take a column. Return whether the work pays, or None while that is open."""
+    def observe(self, column: Column) -> None:
         k = column.k
-        if len(self.entries) <= 2 * k:  # or else the process has been here before
-            self.entries += (column.beta, column.alpha) if k else (column.alpha,)
-        if stored and self.sketch is not None:
+        self.entries += (column.beta, column.alpha) if k else (column.alpha,)
+        if self.sketch is not None and k < self.review_at:
             sign = 1.0 if _SIGNS >> k % 61 & 1 else -1.0
             self.sketch = column.vectors.combine(self.sketch, column.v, 1.0, sign * column.v_unit)
-        if k < _LAST_REVIEW:
-            return None
-        return self.sketch is None and converged_count(self.entries) >= 0.1 * k
+
+    def worth_using(self, most: int) -> int:
+        """How many of the first vectors to go on with: `most`, a few, or none."""
+        if self.sketch is not None:
+            return 0
+        if self._pays(self.review_at):
+            return most
+        return _FEWER if self.review_at > _FEWER and self._pays(_FEWER) else 0
+
+    def _pays(self, k: int) -> bool:
+        return converged_count(self.entries[: 2 * k + 1]) >= max(_FEWEST_CONVERGED, self.share * k)
 
 
 def converged_count(entries: Sequence[float]) -> int:
@@ -49,9 +54,11 @@ def converged_count(entries: Sequence[float]) -> int:
     """
     size = max(entries)
     squares = [(entry / size) ** 2 for entry in entries]
-    last_half, low, high = squares[len(squares) // 2 :], 2.0**-60, 2.0
-    for _ in range(16):
-        middle = (low * high) ** 0.5
+    last_half = squares[len(squares) // 2 :]
+    low = max(last_half) ** 0.5 or 1e-300
+    high = 2.0 * low  # its norm lies between these
+    for _ in range(9):
+        middle = 0.5 * (low + high)
         low, high = (middle, high) if _count_above(last_half, middle) else (low, middle)
     return _count_above(squares, high)
 

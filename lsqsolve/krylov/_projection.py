@@ -32,6 +32,7 @@ class Projection(Trial):
             damp=self.damp,
             a_norm=self.a_norm,
             a_cond=self.a_cond,
+            reach=self.reach,
             grad_bound=grad / self.a_norm * b_norm if self.solved else inf,
         )
 
@@ -67,9 +68,11 @@ class Projector:
         entries: Sequence[float],
         k: int,
         damp: float,
+        *,
         report: Report | None = None,
+        polish: bool = False,
     ) -> Projection:
-        """Solve in dimension k, starting from `damp`."""
+        """Solve in dimension k, starting from `damp`. To polish is to take one step more."""
         found, root, steps = solve_secular(
             self.rule,
             lambda damp: project(entries, k, damp, self.b_norm),
@@ -78,6 +81,8 @@ class Projector:
             smallest=1e-70 * entries[0],
             report=report,
         )
+        if polish and root is not None and root != found.damp:
+            found = project(entries, k, root, self.b_norm)
         found.solved, found.steps = root is not None, steps
         return found
 

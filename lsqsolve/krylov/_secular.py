@@ -70,7 +70,7 @@ class Rule:
         return change <= _ACCURACY and (next_damp > 0.0 or damp == 0.0)
 
     def damp_at(self, trial: Trial, slack: float) -> float:
-        """The damping that belongs to this x, whose length has a relative error of `slack`."""
+        """The damping that belongs to this x, whose norms have a relative error of `slack`."""
         raise NotImplementedError
 
     def admits(self, point: Point) -> bool:

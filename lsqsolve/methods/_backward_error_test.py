@@ -6,7 +6,7 @@ from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._iterate import Iterate
 from lsqsolve.krylov._point import Point
 from lsqsolve.methods._error_bound import ErrorBound
-from lsqsolve.methods._precision import only_rounding_is_left, tolerance
+from lsqsolve.methods._precision import fits_at_precision, tolerance, watch_for_rounding
 from lsqsolve.protocol import ConvergenceTest, Reason
 
 if TYPE_CHECKING:
@@ -27,15 +27,17 @@ class BackwardErrorTest:
         self._atol, self._btol = max(self._asked[0], eps), max(self._asked[1], eps)
         self._conlim = min(options.conlim or 1.0 / eps, 1.0 / eps)
         self._decides = options.ctest is ConvergenceTest.SOLVER
-        self._may_overrun = self._decides and bool(options.itmin or options.xtol is not None)
+        self._checks_x = options.atol is None and bool(options.damp or eps > 1e-10)
+        self._itmin = options.itmin
 
     def verdict(self, it: Iterate, k: int) -> Reason | None:
         a_error = self._atol * it.a_norm
         compatible = it.rbar * it.rhs_norm <= self._btol * self._b_norm + a_error * it.x_norm
-        if (compatible or it.grad <= a_error * it.rbar) and self._may_converge(it, k):
+        passes = compatible or it.grad <= a_error * it.rbar
+        if passes and self._may_converge(it, k):
             return self._kind_of_convergence(it, k)
-        if self._may_overrun and self._has_overrun(it, k):
-            return self._kind_of_convergence(it, k)
+        if (passes or k < self._itmin) and self._decides:
+            watch_for_rounding(it)
         if it.a_cond >= self._conlim and self._decides:
             asked = 0.0 < self._options.conlim <= it.a_cond
             return Reason.CONDITION_LIMIT if asked else Reason.CONDITION_AT_PRECISION
@@ -44,16 +46,26 @@ class BackwardErrorTest:
     def _may_converge(self, it: Iterate, k: int) -> bool:
         if it.grad == 0.0:
             return True
-        if not self._decides or k < self._options.itmin:
+        if not self._decides or k < self._itmin:
+            return False
+        if self._checks_x and k and not self._is_near(it):
             return False
         if self._options.xtol is None:
             return True
         point = it.point(self._options.damp)
         return k > 0 and point.grad_bound <= self._error_bound.wanted_grad_bound(point)
 
-    def _has_overrun(self, it: Iterate, k: int) -> bool:
-        held_back = k <= self._options.itmin or self._options.xtol is not None
-        return held_back and only_rounding_is_left(it, self._process)
+    def _is_near(self, it: Iterate) -> bool:
+        """Whether x is within half a percent, which the rules do not show if A is ill-conditioned.
+
+        With damping, the error is at most least_grad/λ. That is hopeless where λ is a token or
+        zero, and there the least singular value yet seen stands in for the damping.
+        """
+        if it.least_grad <= self._process.rounding * it.rbar or fits_at_precision(it, 1.0):
+            return True
+        damp = self._options.damp
+        least = max(damp, (0.1 if damp else 1.0) / it.d_norm)
+        return it.least_grad / least <= 5e-3 * least * (it.x_norm / it.rhs_norm)
 
     def _kind_of_convergence(self, it: Iterate, k: int) -> Reason:
         if k == 0 and it.grad == 0.0 and not it.x_norm:
@@ -66,8 +78,9 @@ class BackwardErrorTest:
         if compatible(atol, btol):
             return Reason.COMPATIBLE
         at_precision = compatible(self._atol, self._btol)
-        # Reorthogonalisation rounds a tiny α to zero, and the gradient with it.
-        grad = it.grad or (self._process.rounding * it.rbar if self._process.kept else 0.0)
+        # A gradient may have been rounded to zero, by Gram–Schmidt or by refusing a column.
+        rounded = self._process.kept is not None or it.converged_d_norm
+        grad = it.grad or (self._process.rounding * it.rbar if rounded else 0.0)
         if grad <= atol * it.a_norm * it.rbar and not (at_precision and it.grad == 0.0):
             return Reason.LEAST_SQUARES
         return Reason.COMPATIBLE_AT_PRECISION if at_precision else Reason.LEAST_SQUARES_AT_PRECISION

@@ -8,7 +8,7 @@ from attrs import define, evolve
 from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._point import Point
 from lsqsolve.methods._method import Ending
-from lsqsolve.methods._precision import only_rounding_is_left
+from lsqsolve.methods._precision import follows_rounding, watch_for_rounding
 from lsqsolve.methods._stage import Stage, Subproblem
 from lsqsolve.protocol import Reason
 
@@ -24,7 +24,9 @@ class Direct(Stage):
 
     def take(self, column: Column, problem: Subproblem) -> Reason | None:
         iterate, process = problem.iterate, problem.process
-        if not iterate.advance(column):
+        if iterate.converged_d_norm and follows_rounding(iterate, column):
+            iterate.refuse(column)
+        elif not iterate.advance(column):
             column.scale_v()
             overflows = iterate.bound < problem.rule.bound or not iterate.d_norm < inf
             return Reason.NOT_FINITE if overflows else MET_BOUND
@@ -34,7 +36,7 @@ class Direct(Stage):
         if (
             iterate.grad > test.grad_tolerance
             and iterate.grad > process.rounding
-            and column.k > test.itmin
+            and column.k >= test.itmin
         ):
             return None
         return self.verdict(column.k, problem)
@@ -45,8 +47,9 @@ class Direct(Stage):
         iterate, test = problem.iterate, problem.test
         if test.passes(iterate.grad, k, self.point(k, problem)):
             return Reason.GRADIENT
-        overrun = test.itmin < inf and only_rounding_is_left(iterate, problem.process)
-        return Reason.GRADIENT_AT_PRECISION if overrun else None
+        if test.itmin < inf:
+            watch_for_rounding(iterate)
+        return None
 
     def point(self, k: int, problem: Subproblem, *, measured: bool = False) -> Point:
         if k <= 0:

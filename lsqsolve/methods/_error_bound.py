@@ -56,6 +56,14 @@ class ErrorBound:
         bounded = point.damp or self.least_singular_value
         return Reason.ERROR_AT_PRECISION if bounded else Reason.ERROR_UNBOUNDED
 
+    def _relative_error_of_products(self) -> float:
+        """What rounding usually gives, or more if the test of the adjoint has seen more."""
+        eps = self.process.vectors.product_eps()
+        margin = 6.0 if eps > 1e-10 else 32.0  # double precision has digits to spare
+        usual = (margin + min(sqrt(self.longest_sum) / 8.0, 50.0)) * eps
+        kept = self.process.kept
+        return usual + (kept.tolerated if kept else 0.0) + 4.0 * self.process.adjoint_test.mismatch
+
     def _terms(self, point: Point) -> tuple[float, float]:
         """The error for each unit of `grad_bound`, and that from rounding."""
         # Only the damping removes the part of a guess that lies in the null space of A.
@@ -64,7 +72,7 @@ class ErrorBound:
         if not sigma_bar:
             return inf, inf
         a_norm = max(point.a_norm, self.process.largest)
-        a_error = (3.0 + sqrt(self.longest_sum) / 16.0) * self.process.vectors.eps * a_norm
+        a_error = self._relative_error_of_products() * a_norm
 
         # Rounding also leaks into the null space, where σ says nothing. ‖D‖² bounds that gain.
         leak = max(1.0, point.a_cond * (sigma_bar / point.a_norm)) if sigma else 1.0

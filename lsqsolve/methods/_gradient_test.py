@@ -59,7 +59,8 @@ class GradientTest:
 
     def rounding_in_gradient(self, point: Point) -> float:
         process = self._process
-        return process.rounding * (1.0 + process.largest * (point.x_norm / self._b_norm))
+        error = process.vectors.product_eps() * process.largest
+        return error * (1.0 + process.largest * (point.x_norm / self._b_norm))
 
     def kind_of_convergence(self, point: Point) -> Reason:
         asked = min(self.grad_tolerance, self._further_tests(point))
@@ -68,9 +69,11 @@ class GradientTest:
 
     def _further_tests(self, point: Point) -> float:
         options, eps, rule = self._options, self._process.vectors.eps, self._error_bound.rule
-        # That no x fits is known only from a least-squares solution, whatever the tolerances.
+        # Whatever the tolerances, only a least-squares solution shows that no x fits, or that λ
+        # stays at 0 and so gives xtol no bound.
         infeasible = rule is not None and not rule.admits(point)
-        if not infeasible and (options.stop_relative, options.stop_absolute) != (None, None):
+        needed = infeasible or (options.xtol is not None and not point.damp)
+        if not needed and (options.stop_relative, options.stop_absolute) != (None, None):
             return inf
         x_norm, rbar = point.x_norm / self._b_norm, point.rbar_norm / self._b_norm
         misfit, tol = rbar / (1.0 + point.a_norm * x_norm), tolerance(None, eps)

@@ -9,6 +9,7 @@ from lsqsolve.krylov._point import Point
 from lsqsolve.methods._backward_error_test import BackwardErrorTest
 from lsqsolve.methods._error_bound import ErrorBound
 from lsqsolve.methods._method import Ending, Method, NewtonLog
+from lsqsolve.methods._precision import follows_rounding
 from lsqsolve.protocol import ProtocolError, Reason
 
 if TYPE_CHECKING:
@@ -43,6 +44,8 @@ class OnePass(Method):
             self.guess_norm = self.error_bound.guess_norm = self.iterate.x_norm
             self.iterate.begin(column, 0.0 if self.process.damp else self._damp)
             column.scale_v()
+        elif self.iterate.converged_d_norm and follows_rounding(self.iterate, column):
+            self.iterate.refuse(column)
         elif not self.iterate.advance(column):
             return Reason.NOT_FINITE
         self.iter = k

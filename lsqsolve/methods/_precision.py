@@ -1,9 +1,16 @@
-"""What the working precision allows."""
+"""What the working precision allows.
 
-from math import sqrt
+Rounding turns the null space of A into tiny singular values. A solve that is made to go on after
+it has converged finds them at last, and x then grows huge. So once the gradient is at the level of
+rounding, a step along a singular value far below those already seen is refused.
+"""
 
-from lsqsolve.krylov._golub_kahan import GolubKahan
+from math import hypot, sqrt
+
+from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._iterate import Iterate
+
+_HOPELESS = 2.0**26  # a condition number at which x has no digits to lose
 
 
 def tolerance(given: float | None, eps: float) -> float:
@@ -13,19 +20,20 @@ def tolerance(given: float | None, eps: float) -> float:
     return sqrt(eps) if eps < 1e-10 else 8.0 * eps
 
 
-def only_rounding_is_left(it: Iterate, process: GolubKahan) -> bool:
-    """Whether x has converged as far as it can, and further iterations could spoil it.
+def fits_at_precision(it: Iterate, margin: float) -> bool:
+    return it.rbar <= margin * it.vectors.eps * (1.0 + it.a_norm * (it.x_norm / it.rhs_norm))
 
-    Rounding turns the null space of A into tiny singular values. The process finds them at last,
-    and x then grows huge. The signs are a breakdown, or a gradient that has begun to rise again.
-    """
-    eps = process.vectors.eps
-    level = 8.0 * eps * it.a_norm * it.rbar
-    if it.qr.damp > sqrt(eps) * process.largest:  # which keeps such steps short
-        return False
-    if it.a_cond * sqrt(eps) > 1.0:  # then x has no digits to lose
-        return False
-    if it.least_grad > level:
-        return process.beta <= process.rounding and it.rbar <= 8.0 * eps * it.a_cond
-    breakdown = min(process.alpha, process.beta) <= sqrt(eps) * process.largest
-    return breakdown or it.qr.grad > 4.0 * level
+
+def watch_for_rounding(it: Iterate) -> None:
+    """Call this wherever a solve goes on although it may have converged."""
+    eps = it.vectors.eps
+    if it.converged_d_norm or it.qr.damp > sqrt(eps) * it.a_norm or it.a_cond > _HOPELESS:
+        return
+    if it.least_grad <= 8.0 * eps * it.a_norm * it.rbar or fits_at_precision(it, 8.0):
+        it.converged_d_norm = it.d_norm
+
+
+def follows_rounding(it: Iterate, column: Column) -> bool:
+    """Whether the next column of D, which is w/ρ, would dwarf D as it was at convergence."""
+    rho = hypot(it.qr.rho_bar, it.qr.damp, column.beta)
+    return it.w_norm > 4.0 * it.converged_d_norm * rho

@@ -64,7 +64,7 @@ class Rebuild(Stage):
         point = self.point(k, problem)
         threshold = problem.test.threshold(point)
         excess = landing.excess_grad
-        if excess <= 4.0 * problem.test.rounding_in_gradient(point):
+        if excess <= 8.0 * problem.test.rounding_in_gradient(point):
             excess = 0.0  # no further pass could remove it
         if hypot(landing.krylov_grad, excess) <= threshold:
             return self._deliver(reason, landing, problem)

@@ -55,7 +55,9 @@ class Search(Stage):
     def solve(self, k: int, problem: Subproblem) -> Reason | None:
         """Solve the secular equation at a column that is known, and give the verdict on it."""
         report = problem.newton_log and problem.newton_log(k)
-        found = problem.projector.solve(problem.basis.entries(k), k, self.frozen.damp, report)
+        found = problem.projector.solve(
+            problem.basis.entries(k), k, self.frozen.damp, report=report
+        )
         problem.newton_steps.append(found.steps)
         point, grad = found.point(problem.b_norm, problem.iterate.bound), found.qr.grad
         self.frozen, self.threshold = (
@@ -91,7 +93,7 @@ class Search(Stage):
 
     def projection(self, k: int, problem: Subproblem) -> Projection:
         """The solution in the space of dimension k. Unlike `solve`, this changes nothing."""
-        return problem.projector.solve(problem.basis.entries(k), k, self.frozen.damp)
+        return problem.projector.solve(problem.basis.entries(k), k, self.frozen.damp, polish=True)
 
     def point(self, k: int, problem: Subproblem) -> Point:
         if k <= 0:

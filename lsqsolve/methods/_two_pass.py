@@ -11,9 +11,10 @@ After a restart, the search runs again over the bidiagonal already known, which 
 It ends at the first k that suffices, and only if there is none is the space extended.
 """
 
+from math import inf
 from typing import TYPE_CHECKING
 
-from attrs import define, field
+from attrs import define, evolve, field
 
 from lsqsolve.krylov._basis import Basis
 from lsqsolve.krylov._column import Column
@@ -193,7 +194,7 @@ class TwoPass(Method):
             return ending
         if not self._problem.rule.admits(point):
             rounding = self.process.vectors.eps * (self.b_norm + point.a_norm * point.x_norm)
-            if point.r_norm > 4.0 * rounding:
+            if point.r_norm > self._problem.rule.residual_bound + 4.0 * rounding:
                 return Ending(Reason.INFEASIBLE, point)
             ending.reason = Reason.GRADIENT_AT_PRECISION
         if ending.reason is Reason.GRADIENT:
@@ -258,7 +259,10 @@ class TwoPass(Method):
     def point(self) -> Point:
         if isinstance(self.stage, Search) and self._stays_at_bound():
             return self.stage.held
-        return self.stage.point(self.k, self._problem)
+        point, kept = self.stage.point(self.k, self._problem), self.process.kept
+        if kept and kept.seam and not isinstance(self.stage, Direct):
+            return evolve(point, grad_bound=inf)  # its drift is not known until x is formed
+        return point
 
     def multiplier(self, point: Point) -> float:
         return self._problem.rule.multiplier(point)

@@ -116,6 +116,11 @@ class Options:
         None, optional(whole_number), "The last iteration to print.", "output"
     )
 
+    def is_strict(self) -> bool:
+        """Whether a tolerance asks for nearly all the digits of double precision."""
+        given = [getattr(self, name, None) for name in ("xtol", "atol", "btol", "stop_relative")]
+        return any(value is not None and value < 1e-11 for value in given)
+
     def limit(self, shape: tuple[int, int]) -> int:
         return max(100, 20 * min(shape)) if self.itmax is None else self.itmax
 

@@ -11,6 +11,8 @@ AUTOMATIC_MEMORY = 256 << 20  # bytes
 _RESERVED = 32  # vectors allocated at once, if that many were asked for
 _RESERVED_BYTES = 256 << 10  # the most allocated at once on our own initiative
 _COST_OF_ASKING = 1 << 15  # for a product, in multiply-adds, however small the matrix
+_SMALL = 2048  # with so few unknowns the work is cheap, and waiting to begin it saves nothing
+_REVIEW = 100  # the iteration by which singular values have converged, if they ever will
 _FEWEST = 8  # fewer automatic vectors than this gain too little
 
 
@@ -41,19 +43,24 @@ def vectors_to_keep(
     recent = ring(min(options.local_size, n), _RESERVED)
     if first is None and recent is None:
         return None
-    on_probation = used and options.reorthogonalise == "auto"
-    return Orthogonaliser(
-        first=first,
-        first_used=used,
-        first_replayed=replayed,
-        recent=recent,
-        probation=Probation(sketch=vectors.zeros(local_n)) if on_probation else None,
-    )
+    kept = Orthogonaliser(first=first, first_used=used, first_replayed=replayed, recent=recent)
+    if used and options.reorthogonalise == "auto":
+        # Where the work rivals that of the products, it must gain more to be worth its time.
+        review_at = min(used, _REVIEW)
+        costly = product_cost is not None and 4 * review_at * n > product_cost
+        kept.probation = Probation(sketch=None, review_at=review_at, share=0.19 if costly else 0.1)
+        if n > _SMALL:
+            strict = vectors.eps > 1e-10 or options.is_strict()
+            kept.probation.sketch = vectors.zeros(local_n)
+            kept.tolerated = vectors.eps * (16.0 if strict else 1024.0)
+        elif not costly:
+            kept.probation.share = 0.0
+    return kept
 
 
 def _affordable(n: int, fitting: int, product_cost: int | None) -> int:
     """With k vectors an iteration takes 2kn more multiply-adds: no more than its two products."""
-    count = fitting - 1  # the probation has a vector of its own
+    count = fitting - 2  # the probation, and then the seam, have vectors of their own
     if product_cost is not None:
         count = min(count, (product_cost + _COST_OF_ASKING) // n)
     return count if count >= _FEWEST else 0

@@ -13,6 +13,7 @@ from lsqsolve.spaces._mpi import MPIVectors
 
 Overlaps = Any  # a number for each row. In this file, a NumPy array in double precision
 
+_HUGE_PAGES = 4 << 20  # bytes, from which NumPy asks for pages that are quick to touch
 _DOUBLE_DOT = vector_kernels(single=False)["dot"]
 
 
@@ -71,14 +72,22 @@ class NumpyBlock(Block):
         self._overlaps, self._subtract = kernels["overlaps"], kernels["subtract_rows"]
 
     def reserve(self, room: int, n: int) -> None:
-        if not self.room:
-            self._rows = np.empty((room, n), self.vectors.dtype)
-        else:
-            try:
-                self._rows.resize((room, n))  # which never holds the old block beside the new
-            except ValueError:  # a row is still being looked at
-                self._rows = np.resize(self._rows, (room, n))
+        if not (self.room and self._grew_in_place(room, n)):
+            rows = np.empty((room, n), self.vectors.dtype)
+            if self.count:
+                rows[: self.count] = self._rows[: self.count]
+            self._rows = rows
         self.room = room
+
+    def _grew_in_place(self, room: int, n: int) -> bool:
+        """That never holds the old block beside the new. A small one is better made anew."""
+        if self._rows.nbytes < _HUGE_PAGES:
+            return False
+        try:
+            self._rows.resize((room, n))
+        except ValueError:  # a row is still being looked at
+            return False
+        return True
 
     def put(self, i: int, v: Vector, a: float) -> None:
         self.vectors.combine(self._rows[i], v, 0.0, a)

@@ -93,6 +93,8 @@ class Codec:
             return node
         if get_origin(hint) in (list, tuple, Sequence):
             return [self._write(item, get_args(hint)[0], path, arrays) for item in value]
+        if hint is complex:
+            return [self._write(part, float, path, arrays) for part in (value.real, value.imag)]
         if isinstance(value, Enum):
             return value.name
         return repr(value) if hint is float and not isfinite(value) else value
@@ -138,6 +140,8 @@ class Codec:
 def _scalar(node: Any, hint: Any) -> Any:
     if isinstance(hint, type) and issubclass(hint, Enum):
         return hint[node]
+    if hint is complex and type(node) is list:
+        return complex(*(_scalar(part, float) for part in node))
     if hint is float and node in ("nan", "inf", "-inf"):
         return float(node)
     if type(node) is not hint:

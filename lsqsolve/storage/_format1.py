@@ -12,6 +12,7 @@ from lsqsolve.protocol import CheckpointError
 Node = dict[str, Any]
 
 _CTEST = {"CALLER": 1, "CALLER_WITH_NORMS": 2, "SOLVER": 3}
+_ZERO = [0.0, 0.0]
 _ITERATE = "x w qr rhs_norm rbar grad x_norm a_norm a_cond d_norm bound tracking dots x_scale"
 
 
@@ -70,14 +71,18 @@ def _method(old: Node, eps: float) -> Node:
         | _same(process, "largest tail damp")
         | {
             "rounding": eps * process["largest"],
-            "adjoint_test": test | {"trust": process["trust"]},
+            "adjoint_test": test | {"trust": process["trust"], "mismatch": 0.0},
             "kept": _kept(process["recent"], old["basis"]["stored"] if "basis" in old else None),
         }
     }
 
 
 def _column(old: Node) -> Node:
-    return _same(old, "k beta alpha v v_unit u u_length") | {"next_v_scale": old["turn"]}
+    return _same(old, "k beta alpha v v_unit u u_length") | {
+        "next_v_scale": old["turn"],
+        "seam_size": 0.0,
+        "stray": _ZERO,
+    }
 
 
 def _kept(recent: Node | None, stored: Node | None) -> Node | None:
@@ -94,21 +99,28 @@ def _kept(recent: Node | None, stored: Node | None) -> Node | None:
         "first_replayed": stored["capacity"] if stored else 0,
         "recent": ring(recent),
         "probation": None,
+        "tolerated": 0.0,
+        "seam": None,
         "real_only": False,
     }
 
 
 def _point(old: Node) -> Node:
-    return old | {"grad_bound": "inf"}
+    return old | {"reach": "inf", "grad_bound": "inf"}
+
+
+def _iterate(old: Node) -> Node:
+    drift = {"x": _ZERO, "w": _ZERO, "h_bar": _ZERO, "grad": 0.0}
+    return _same(old, _ITERATE) | {"w_norm": 1.0, "converged_d_norm": 0.0, "drift": drift}
 
 
 def _lsqr_iterate(old: Node) -> Node:
-    return _same(old, f"{_ITERATE} variance variance_unit") | {"kind": "lsqr", "w_norm": 1.0}
+    return _iterate(old) | _same(old, "variance variance_unit") | {"kind": "lsqr"}
 
 
 def _lsmr_iterate(old: Node) -> Node:
-    kept = _same(old, f"{_ITERATE} c_bar s_bar rho_bar zeta_bar gap extremes")
-    return kept | {"kind": "lsmr", "h_bar": old["h"]}
+    own = _same(old, "c_bar s_bar rho_bar zeta_bar gap extremes")
+    return _iterate(old) | own | {"kind": "lsmr", "h_bar": old["h"]}
 
 
 def _one_pass(old: Node, solver: str, eps: float) -> Node:

@@ -19,6 +19,7 @@ from lsqsolve.krylov._probation import Probation
 from lsqsolve.krylov._projection import Projection
 from lsqsolve.krylov._ring import VectorRing
 from lsqsolve.krylov._rotations import Rotations
+from lsqsolve.krylov._seam import Drift, Seam
 from lsqsolve.methods._direct import Direct
 from lsqsolve.methods._gradient_test import GradientTest
 from lsqsolve.methods._guess import Guess
@@ -37,8 +38,11 @@ from lsqsolve.stepping._stepper import Stepper
 from lsqsolve.storage._codec import Arrays, Codec, Record
 from lsqsolve.storage._state import State
 
-_COLUMN = "k beta alpha v v_unit next_v_scale u u_length"
-_ITERATE = "x w qr rhs_norm rbar grad x_norm a_norm a_cond d_norm bound tracking dots x_scale"
+_COLUMN = "k beta alpha v v_unit next_v_scale seam_size stray u u_length"
+_ITERATE = (
+    "x w qr rhs_norm rbar grad x_norm a_norm a_cond d_norm w_norm converged_d_norm bound drift "
+    "tracking dots x_scale"
+)
 _METHOD = "process iterate b_norm k iter iter_pass2"
 
 RECORDS = (
@@ -54,7 +58,7 @@ RECORDS = (
     Record("clock", Clock, "elapsed running"),
     Record("pending", PendingProduct, "phase u v"),
     Record("ending", Ending, "reason point"),
-    Record("point", Point, "r_norm x_norm grad_norm damp a_norm a_cond grad_bound"),
+    Record("point", Point, "r_norm x_norm grad_norm damp a_norm a_cond reach grad_bound"),
     Record(
         "info",
         Info,
@@ -73,12 +77,18 @@ RECORDS = (
     # The mathematics.
     Record("process", GolubKahan, f"{_COLUMN} largest rounding adjoint_test kept tail damp"),
     Record("bookmark", Bookmark, _COLUMN),
-    Record("adjoint-test", AdjointTest, "active trust defect unreported"),
-    Record("kept", Orthogonaliser, "first first_used first_replayed recent probation real_only"),
-    Record("probation", Probation, "sketch entries"),
+    Record("adjoint-test", AdjointTest, "active trust mismatch defect unreported"),
+    Record(
+        "kept",
+        Orthogonaliser,
+        "first first_used first_replayed recent probation tolerated seam real_only",
+    ),
+    Record("probation", Probation, "sketch review_at share entries"),
+    Record("seam", Seam, "k size vector turned"),
+    Record("drift", Drift, "x w h_bar grad"),
     Record("ring", VectorRing, "capacity rows"),
     Record("basis", Basis, "frontier current longest"),
-    Record("lsqr", LsqrIterate, f"{_ITERATE} w_norm variance variance_unit"),
+    Record("lsqr", LsqrIterate, f"{_ITERATE} variance variance_unit"),
     Record("lsmr", LsmrIterate, f"{_ITERATE} h_bar c_bar s_bar rho_bar zeta_bar gap extremes"),
     Record("rotations", Rotations, "damp rho_bar phi_bar psi_norm rho theta phi"),
     Record(

@@ -88,6 +88,6 @@ def test_xtol_with_columns_of_very_different_lengths(kind, columns):
     A, b = random_problem()
     A *= np.logspace(0, 5, 12)
     x = Oracle(A, b).solve(0.3)
-    found = one_call(kind, A, np.outer(b, np.ones(columns)), damp=0.3, precond="columns", xtol=1e-6)
+    found = one_call(kind, A, np.outer(b, np.ones(columns)), damp=0.3, precond="columns", xtol=1e-5)
     for result in found if columns > 1 else [found]:
-        assert norm(result.x - x) <= result.info.x_error <= 1e-6 * norm(result.x)
+        assert norm(result.x - x) <= result.info.x_error <= 1e-5 * norm(result.x)

@@ -69,7 +69,7 @@ def test_agrees_with_the_oracle(problem, kind, local_size, exponent, data):
 @given(problems("fF"), kinds, st.data())
 def test_single_precision_meets_its_tolerance(problem, kind, data):
     (A, b), options = problem, data.draw(parameters(kind))
-    result = one_call(kind, A, b, reorthogonalise=0, **options)
+    result = one_call(kind, A, b, **options)
     assert result.x.dtype == A.dtype
     info, tolerance = result.info, 1.1 * np.finfo("f").eps ** 0.5
     true = check_solution(A.astype(complex), b, result.x, info.multiplier)

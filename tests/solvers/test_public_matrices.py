@@ -1,10 +1,13 @@
 """Real matrices, against a dense SVD and recomputed norms."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse.linalg
 from numpy.testing import assert_allclose
 from problems import (
+    SOLVERS,
     SQRT_EPS,
     assert_close,
     assert_described,
@@ -46,7 +49,7 @@ def each_case(name, *, noisy, exact):
 @each_damped
 def test_least_squares(name, kind):
     (A, b), oracle = public_problem(name), public_oracle(name)
-    result = one_call(kind, A, b, reorthogonalise=0)
+    result = one_call(kind, A, b)
     x, info = result.x, result.info
     assert info.converged
     assert_described(info, A, b, x)
@@ -122,12 +125,18 @@ def test_restarts_with_noisy_products(stored):
 
 
 @each_solver
-def test_pilotnov_is_not_called_converged(kind):
+@pytest.mark.parametrize("reorthogonalise", [0, "auto"])
+def test_pilotnov_is_not_wrongly_called_converged(kind, reorthogonalise):
     A, b = public_problem("PILOTNOV")
-    with pytest.warns(ConvergenceWarning):
-        result = one_call(kind, A, b, reorthogonalise=0)
-    assert result.status in (Status.ILL_CONDITIONED, Status.ITERATION_LIMIT)
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always", ConvergenceWarning)
+        result = one_call(kind, A, b, reorthogonalise=reorthogonalise)
     assert_described(result.info, A, b, result.x)
+    assert bool(warned) != result.info.converged
+    if result.info.converged:
+        assert_close(result.x, public_oracle("PILOTNOV").solve(**SOLVERS[kind]), 1e-3)
+    else:
+        assert result.status in (Status.ILL_CONDITIONED, Status.ITERATION_LIMIT)
 
 
 @each_damped

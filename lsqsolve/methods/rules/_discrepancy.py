@@ -41,18 +41,22 @@ class Discrepancy(Rule):
         return abs(next_damp - trial.damp) <= 1e-9 * trial.damp
 
     def damp_at(self, trial: Trial, slack: float) -> float:
-        return self.next_damp(trial) if trial.x_norm else 0.0
+        if abs(trial.r_norm - self.noise) <= slack * self.noise or not trial.x_norm:
+            return trial.damp
+        return self.next_damp(trial)
 
     def admits(self, point: Point) -> bool:
         return point.damp > 0.0 or point.r_norm <= self.noise
 
     def error_of_equation(self, point: Point, a_error: float, sigma_bar: float) -> float:
+        r_error = a_error * (point.x_norm + point.r_norm / point.a_norm)
         if not point.damp:  # the least-squares solution is the answer only if nothing fits
-            attainable = point.grad_bound * (point.a_norm / sigma_bar)
+            attainable = point.grad_bound * (point.a_norm / sigma_bar) + r_error
             return 0.0 if point.r_norm - attainable > self.noise else inf
         # An error in ‖r‖ moves λ, and x with it by at most that error times r·reach/(λ‖x‖σ̄).
-        r_error = a_error * point.x_norm + abs(point.r_norm - self.noise)
-        gain = point.r_norm / (point.damp * point.x_norm) * (point.a_norm / point.damp)
+        r_error += abs(point.r_norm - self.noise)
+        reach = min(2.0 * point.reach, point.a_norm)
+        gain = point.r_norm / (point.damp * point.x_norm) * (reach / point.damp)
         return r_error * gain / sigma_bar
 
     def gain(self, trial: Trial, fit: float, b_norm: float) -> float:
