@@ -2,6 +2,8 @@
 
 import io
 
+import pytest
+from ill_posed import KERNELS, ill_posed, problem_with
 from problems import (
     SOLVERS,
     Oracle,
@@ -10,11 +12,12 @@ from problems import (
     drive,
     each_two_pass,
     galahad,
+    norm,
     one_call,
     solved,
 )
 
-from lsqsolve import LSRT
+from lsqsolve import LSDP, LSRT, LSTR
 from lsqsolve.krylov import _projection
 
 A, b = galahad()
@@ -45,3 +48,15 @@ def test_the_secular_equation_costs_linear_work(kind, monkeypatch):
     info = one_call(kind, *galahad(400)).info
     assert info.converged
     assert info.iter < sum(sizes) < 25 * info.iter
+
+
+@pytest.mark.parametrize("name", KERNELS)
+@pytest.mark.parametrize("kind", [LSTR, LSRT, LSDP], ids=lambda kind: kind.__name__)
+def test_the_search_stops_within_five_percent_of_the_first_chance(name, kind):
+    for multiplier in (3e-3, 1e-5, 1e-7):
+        A, b, oracle = ill_posed(name, 60)
+        options, _ = problem_with(multiplier, kind, A, b, oracle)
+        solver = kind(b, 60, stop_relative=1e-9, history=True, **options)
+        drive(solver, A, b)
+        met = [info.iter for info in solver.history if info.grad_norm <= 1e-9 * norm(A.T @ b)]
+        assert solver.history[-1].iter <= 1.05 * met[0]
