@@ -18,6 +18,13 @@ def plot_history(result: Any) -> Any:
     -------
     matplotlib.figure.Figure
         Save it with ``savefig``. It does not belong to pyplot, so no window opens.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lsqsolve import lsqr, plot_history
+    >>> result = lsqr(np.diag(np.arange(1.0, 21)), np.ones(20), history=True)
+    >>> plot_history(result).savefig("history.png")
     """
     solver = getattr(result, "solver", result)
     if not stepper_of(solver).options.history:

@@ -54,6 +54,14 @@ def load(
         If the file is truncated, corrupted, foreign or newer, or does not suit the space.
     OSError
         If it cannot be opened.
+
+    Examples
+    --------
+    >>> from lsqsolve import LSQR, load, run
+    >>> A, b = [[1.0, 0.0], [0.0, 2.0]], [1.0, 1.0]
+    >>> LSQR(b, 2).save("solve.npz")
+    >>> run(load("solve.npz"), A, b).x.round(6)
+    array([1. , 0.5])
     """
     with raise_on_all_ranks(space):
         check_stream(out)

@@ -41,6 +41,12 @@ class Action(IntEnum):
     Warnings
     --------
     3 is ``Action.TEST`` but ``Status.ADJOINT``. Compare with names, never across the two enums.
+
+    Examples
+    --------
+    >>> from lsqsolve import LSQR, Action
+    >>> LSQR([1.0, 2.0], 2).step() is Action.ADJOINT
+    True
     """
 
     DONE = 0
@@ -65,6 +71,12 @@ class Status(IntEnum):
         Finished within the tolerances.
     INFEASIBLE, ILL_CONDITIONED, ITERATION_LIMIT, TIME_LIMIT, ON_BOUNDARY, NOT_FINITE, STOPPED
         Finished otherwise. ``info.reason`` says more.
+
+    Examples
+    --------
+    >>> from lsqsolve import LSQR, lsqr
+    >>> LSQR([1.0], 1).status, lsqr([[2.0]], [1.0]).status
+    (<Status.START: 1>, <Status.CONVERGED: 0>)
     """
 
     CONVERGED = 0
@@ -94,6 +106,20 @@ class ConvergenceTest(IntEnum):
         Only the caller, at a ``TEST``. SPRAL skips the norms for the first; here both have them.
     SOLVER
         The solver, by its tolerances.
+
+    Examples
+    --------
+    >>> from lsqsolve import LSQR, Action, ConvergenceTest
+    >>> solver = LSQR([1.0, 1.0], 2, ctest=ConvergenceTest.CALLER, itn_test=1)
+    >>> while solver.step():
+    ...     if solver.action is Action.FORWARD:
+    ...         solver.u += solver.v * [1.0, 2.0]
+    ...     elif solver.action is Action.ADJOINT:
+    ...         solver.v += solver.u * [1.0, 2.0]
+    ...     elif solver.info.r_norm < 1.0:
+    ...         solver.stop()
+    >>> solver.status.name, solver.info.iter
+    ('STOPPED', 1)
     """
 
     CALLER = 1
@@ -108,6 +134,13 @@ class Reason(Enum):
     ----------
     message : str
         The reason as a sentence.
+
+    Examples
+    --------
+    >>> from lsqsolve import lsqr
+    >>> reason = lsqr([[1.0, 2.0]], [0.0]).info.reason
+    >>> reason, reason.message
+    (Reason.ZERO_SOLUTION, 'x = 0 is the exact solution.')
     """
 
     RUNNING = None, "The solve has not finished."
@@ -225,6 +258,13 @@ class Info:
     x_error : float
         A bound on the distance from x to the exact solution, with rounding allowed for. It is
         infinite unless λ > 0 or ``least_singular_value`` was given.
+
+    Examples
+    --------
+    >>> from lsqsolve import lsqr
+    >>> info = lsqr([[3.0]], [25.0], damp=4.0).info
+    >>> info.converged, round(info.x_norm, 6), round(info.r_norm, 6), info.multiplier
+    (True, 3.0, 16.0, 16.0)
     """
 
     converged: bool
@@ -251,16 +291,62 @@ class Info:
 
 
 class ProtocolError(RuntimeError):
-    """The caller broke the protocol. The solver is unchanged, so the call can be made again."""
+    """The caller broke the protocol. The solver is unchanged, so the call can be made again.
+
+    Examples
+    --------
+    >>> from lsqsolve import LSQR, ProtocolError
+    >>> try:
+    ...     LSQR([1.0], 1).resume()
+    ... except ProtocolError:
+    ...     print("only a finished solver can be resumed")
+    only a finished solver can be resumed
+    """
 
 
 class CheckpointError(ValueError):
-    """A checkpoint cannot be read, or does not belong to the problem at hand."""
+    """A checkpoint cannot be read, or does not belong to the problem at hand.
+
+    Examples
+    --------
+    >>> from lsqsolve import CheckpointError, lsqr
+    >>> first = lsqr([[1.0]], [1.0], checkpoint="solve.npz")
+    >>> try:
+    ...     lsqr([[1.0]], [2.0], checkpoint="solve.npz")
+    ... except CheckpointError:
+    ...     print("the file holds a solve with another b")
+    the file holds a solve with another b
+    """
 
 
 class ConvergenceWarning(RuntimeWarning):
-    """A solve ended without converging, and the caller had not asked it to stop."""
+    """A solve ended without converging, and the caller had not asked it to stop.
+
+    Examples
+    --------
+    To make an unconverged solve raise, turn the warning into an error.
+
+    >>> import warnings
+    >>> from lsqsolve import ConvergenceWarning, lsqr
+    >>> with warnings.catch_warnings(action="error", category=ConvergenceWarning):
+    ...     lsqr([[1.0, 0.0], [0.0, 2.0]], [1.0, 1.0], itmax=1)  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    lsqsolve.protocol.ConvergenceWarning: LSQR did not converge in 1 ...
+    """
 
 
 class AdjointWarning(RuntimeWarning):
-    """The products supplied for Aᵀ are not the adjoint of those supplied for A."""
+    """The products supplied for Aᵀ are not the adjoint of those supplied for A.
+
+    Examples
+    --------
+    A running sum is not its own adjoint.
+
+    >>> import warnings
+    >>> import numpy as np
+    >>> from lsqsolve import AdjointWarning, Operator, check_adjoint
+    >>> with warnings.catch_warnings(action="error", category=AdjointWarning):
+    ...     check_adjoint(Operator((5, 5), np.cumsum, np.cumsum))  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    lsqsolve.protocol.AdjointWarning: rmatvec is not the adjoint of matvec ...
+    """

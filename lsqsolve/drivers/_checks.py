@@ -32,6 +32,13 @@ class SolutionCheck:
         As in `Info`.
     relative_grad : float
         ``grad_norm`` over ‖Aᵀb‖: what ``stop_relative`` bounds.
+
+    Examples
+    --------
+    >>> from lsqsolve import check_solution
+    >>> check = check_solution([[1.0]], [4.0], [3.0])
+    >>> check.r_norm, check.x_norm, check.relative_grad
+    (1.0, 3.0, 0.25)
     """
 
     r_norm: float

@@ -8,7 +8,7 @@ import inspect
 import re
 import textwrap
 from collections.abc import Callable
-from typing import Any, Literal, TextIO, TypedDict, TypeVar
+from typing import Any, Literal, TextIO, TypedDict, TypeVar, get_args
 
 import attrs
 import numpy as np
@@ -91,11 +91,17 @@ class _Shown:
         return inspect.Parameter(self.name, kind, default=self.default, annotation=self.annotation)
 
     def entry(self) -> str:
-        kind = getattr(self.annotation, "__name__", None) or repr(self.annotation)
-        kind = kind.replace("typing.", "").replace("|", "or")
+        kind = _in_words(self.annotation)
         default = self.default.value if hasattr(self.default, "value") else self.default
         meaning = textwrap.fill(self.meaning, 88, initial_indent="    ", subsequent_indent="    ")
         return f"{self.name} : {kind}, default {default!r}\n{meaning}"
+
+
+def _in_words(annotation: Any) -> str:
+    if parts := get_args(annotation):  # a union, or a literal
+        return " or ".join(map(_in_words, parts))
+    name: str = getattr(annotation, "__name__", repr(annotation))
+    return {"NoneType": "None", "Any": "object"}.get(name, name)
 
 
 # These say how a solver is set up, and are not kept among its options.

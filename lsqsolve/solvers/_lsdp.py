@@ -1,6 +1,6 @@
 """LSDP."""
 
-from typing import Any, ClassVar, Unpack
+from typing import Any, Unpack
 
 from lsqsolve.solvers._keywords import LsdpKeywords, showing_options
 from lsqsolve.solvers._options import LsdpOptions
@@ -39,12 +39,12 @@ class LSDP(TwoPassSolver):
     ...     else:
     ...         solver.u = b
     >>> solver.x.round(4)
-    array([0.5357, 0.4072])
+    array([0.5333, 0.4103])
     """
 
     __slots__ = ()
-    _NAME: ClassVar = "LSDP"
-    _OPTIONS: ClassVar = LsdpOptions
+    _NAME = "LSDP"
+    _OPTIONS = LsdpOptions
 
     def __init__(self, b: Any, n: int, *, noise: float, **options: Unpack[LsdpKeywords]) -> None:
         super().__init__(b, n, {"noise": noise, **options})

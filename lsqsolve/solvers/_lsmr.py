@@ -1,7 +1,7 @@
 """LSMR."""
 
 from math import inf
-from typing import Any, ClassVar, Unpack
+from typing import Any, Unpack
 
 from lsqsolve.krylov._lsmr_iterate import LsmrIterate
 from lsqsolve.methods._one_pass import OnePass
@@ -51,8 +51,8 @@ class LSMR(Solver):
     """
 
     __slots__ = ()
-    _NAME: ClassVar = "LSMR"
-    _OPTIONS: ClassVar = DampedOptions
+    _NAME = "LSMR"
+    _OPTIONS = DampedOptions
 
     def __init__(self, b: Any, n: int, **options: Unpack[LsmrKeywords]) -> None:
         super().__init__(b, n, options)

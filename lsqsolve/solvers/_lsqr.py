@@ -1,7 +1,7 @@
 """LSQR."""
 
 from math import sqrt
-from typing import Any, ClassVar, Unpack
+from typing import Any, Unpack
 
 from lsqsolve._warn import warn
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
@@ -54,8 +54,8 @@ class LSQR(Solver):
     """
 
     __slots__ = ()
-    _NAME: ClassVar = "LSQR"
-    _OPTIONS: ClassVar = LsqrOptions
+    _NAME = "LSQR"
+    _OPTIONS = LsqrOptions
 
     def __init__(self, b: Any, n: int, **options: Unpack[LsqrKeywords]) -> None:
         super().__init__(b, n, options)

@@ -1,6 +1,6 @@
 """LSRT."""
 
-from typing import Any, ClassVar, Unpack
+from typing import Any, Unpack
 
 from lsqsolve.solvers._keywords import LsrtKeywords, showing_options
 from lsqsolve.solvers._options import LsrtOptions
@@ -40,12 +40,12 @@ class LSRT(TwoPassSolver):
     ...     else:
     ...         solver.u = b
     >>> solver.x.round(4)
-    array([0.5825, 0.424 ])
+    array([0.5815, 0.4238])
     """
 
     __slots__ = ()
-    _NAME: ClassVar = "LSRT"
-    _OPTIONS: ClassVar = LsrtOptions
+    _NAME = "LSRT"
+    _OPTIONS = LsrtOptions
 
     def __init__(
         self, b: Any, n: int, *, sigma: float, p: float = 3.0, **options: Unpack[LsrtKeywords]

@@ -1,6 +1,6 @@
 """LSTR."""
 
-from typing import Any, ClassVar, Unpack
+from typing import Any, Unpack
 
 from lsqsolve.solvers._keywords import LstrKeywords, showing_options
 from lsqsolve.solvers._options import LstrOptions
@@ -38,12 +38,12 @@ class LSTR(TwoPassSolver):
     ...     else:
     ...         solver.u = b
     >>> solver.x.round(4)
-    array([0.3487, 0.3583])
+    array([0.3606, 0.3464])
     """
 
     __slots__ = ()
-    _NAME: ClassVar = "LSTR"
-    _OPTIONS: ClassVar = LstrOptions
+    _NAME = "LSTR"
+    _OPTIONS = LstrOptions
 
     def __init__(self, b: Any, n: int, *, radius: float, **options: Unpack[LstrKeywords]) -> None:
         super().__init__(b, n, {"radius": radius, **options})

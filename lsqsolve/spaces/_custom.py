@@ -25,6 +25,19 @@ class Space(Protocol[_V]):
     ``from_numpy(values, role)``, its reverse, where role is "u" for a vector like b and "v" for
     one like x. Checkpoint files and standard errors need them, and without them a wrong b is
     noticed only if its length is wrong.
+
+    Examples
+    --------
+    >>> from lsqsolve import Operator, lsqr
+    >>> class Lists:
+    ...     size, copy = staticmethod(len), staticmethod(list)
+    ...     def zeros(self, n): return [0.0] * n
+    ...     def scale(self, a, y): return [a * q for q in y]
+    ...     def axpy(self, a, x, y): return [a * p + q for p, q in zip(x, y)]
+    ...     def inner(self, x, y): return sum(p * q for p, q in zip(x, y))
+    >>> reverse = Operator((2, 2), lambda v: v[::-1], lambda u: u[::-1])
+    >>> [round(entry, 6) for entry in lsqr(reverse, [3.0, 4.0], space=Lists()).x]
+    [4.0, 3.0]
     """
 
     def size(self, x: _V) -> int:

@@ -26,6 +26,16 @@ class MPISpace:
     v_comm : mpi4py.MPI.Intracomm, optional
         The ranks over which v and x are split. By default they are whole on every rank. It may
         be ``u_comm``, or the other axis of a process grid.
+
+    Examples
+    --------
+    Each rank passes its own rows of A and of b.
+
+    >>> from mpi4py import MPI
+    >>> from lsqsolve import lsqr
+    >>> from lsqsolve.spaces import MPISpace
+    >>> lsqr([[1.0], [1.0]], [1.0, 3.0], space=MPISpace(MPI.COMM_WORLD)).x.round(6)
+    array([2.])
     """
 
     def __init__(self, u_comm: Any, v_comm: Any = None) -> None:

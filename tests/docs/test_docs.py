@@ -1,6 +1,5 @@
 """The code in the README and the docs runs, and the docs cover the public names."""
 
-import doctest
 import os
 import re
 import subprocess
@@ -47,10 +46,6 @@ def test_code_blocks(page, tmp_path):
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
 def test_examples(example, tmp_path):
     run_python(example, *["16"] * (example.stem == "compare_optimisers"), folder=tmp_path)
-
-
-def test_docstring_example():
-    assert doctest.testmod(sys.modules[lsqsolve.LSQR.__module__]) == (0, 5)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,43 +1,66 @@
-"""Every public name has a docstring that covers its parameters."""
+"""Every public name has a docstring that covers its parameters, with an example that runs."""
 
-import enum
-import importlib
+import doctest
 import inspect
+import pydoc
 import re
 
 import pytest
+from docs.manual import PUBLIC, ROOT, members_of, run_python, skip_unless_installed
 
-MODULES = [
-    "lsqsolve",
-    "lsqsolve.spaces",
-    "lsqsolve.cli",
-    "lsqsolve.compat.scipy",
-    "lsqsolve.compat.nag",
-    "lsqsolve.compat.galahad.lstr",
-    "lsqsolve.compat.galahad.lsrt",
-]
+import lsqsolve
 
-
-def members(kind):
-    for name in dir(kind):
-        owner = next((base for base in kind.__mro__ if name in vars(base)), object)
-        if name[0] != "_" and owner.__module__.startswith("lsqsolve"):
-            yield name, getattr(kind, name)
+DOCUMENTED = PUBLIC | {
+    f"{name}.{member_name}": member
+    for name, thing in PUBLIC.items()
+    for member_name, member in members_of(thing).items()
+}
+EXAMPLES = {
+    name: thing.__doc__ for name, thing in DOCUMENTED.items() if ">>>" in str(thing.__doc__)
+}
 
 
-def public_things(module):
-    for name in module.__all__:
-        thing = getattr(module, name)
-        yield name, thing
-        if inspect.isclass(thing) and not issubclass(thing, enum.Enum):
-            yield from ((f"{name}.{member}", value) for member, value in members(thing))
+def test_every_name_and_parameter_is_described():
+    for name, thing in DOCUMENTED.items():
+        assert thing.__doc__, name
+        if inspect.isroutine(thing) and ".Space." not in name:
+            described = set(re.findall(r"\w+", thing.__doc__.partition("Parameters")[2]))
+            assert set(inspect.signature(thing).parameters) - {"self"} <= described, name
 
 
-@pytest.mark.parametrize("module", MODULES)
-def test_public_names_have_docstrings(module):
-    for name, thing in public_things(importlib.import_module(module)):
-        if callable(thing) or isinstance(thing, property):
-            assert thing.__doc__, name
-        if inspect.isroutine(thing) and not name.startswith("Space."):
-            documented = set(re.findall(r"\w+", thing.__doc__.partition("Parameters")[2]))
-            assert set(inspect.signature(thing).parameters) - {"self"} <= documented, name
+def test_every_function_describes_its_result():
+    for name, thing in PUBLIC.items():
+        if inspect.isroutine(thing) and inspect.signature(thing).return_annotation is not None:
+            assert "Returns\n" in thing.__doc__, name
+
+
+def test_every_name_has_an_example():
+    assert [name for name in PUBLIC if name not in EXAMPLES] == []
+
+
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if "mpi4py" not in EXAMPLES[name]])
+def test_example(name, tmp_path, monkeypatch):
+    skip_unless_installed(EXAMPLES[name])
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(EXAMPLES[name], {}, name, None, 0)
+    assert doctest.DocTestRunner(verbose=False).run(example).failed == 0
+
+
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if "mpi4py" in EXAMPLES[name]])
+def test_example_under_mpi(name, tmp_path):
+    skip_unless_installed(EXAMPLES[name])
+    (tmp_path / "example.txt").write_text(EXAMPLES[name], "utf-8")
+    done = run_python("-m", "doctest", "example.txt", folder=tmp_path, ranks=1)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_package_points_to_no_file_that_is_not_installed():
+    for path in ROOT.glob("lsqsolve/**/*.py"):
+        assert not re.search(r"\w\.md\b|\b(docs|benchmarks)/", path.read_text("utf-8")), path
+
+
+@pytest.mark.parametrize("kind", ["LSQR", "LSMR", "LSTR", "LSRT", "LSDP"])
+def test_help_leads_with_step_and_shows_no_internals(kind):
+    solver = getattr(lsqsolve, kind)
+    assert "`step`" in solver.__doc__.partition("\n")[0]
+    assert not re.search("attrs|_stepper|_OPTIONS", pydoc.plain(pydoc.render_doc(solver)))
