@@ -1,20 +1,8 @@
 """Refusing a file whose header claims more than this machine can hold."""
 
-import os
-import sys
-from contextlib import suppress
-from pathlib import Path
+from lsqsolve._memory import memory_size
 
 _VECTORS = 8  # about as many of each length as a solve allocates
-
-
-def memory_size() -> int:
-    size = sys.maxsize
-    with suppress(AttributeError, ValueError, OSError):
-        size = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with suppress(ValueError, OSError):  # a container's limit
-        size = min(size, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return size
 
 
 def require_room(shape: tuple[int, ...], data_bytes: int) -> None:
