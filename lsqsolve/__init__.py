@@ -29,6 +29,8 @@ if _typing.TYPE_CHECKING:
     from lsqsolve.drivers._functions import lsdp, lsmr, lsqr, lsrt, lstr
     from lsqsolve.drivers._result import Result, Results
     from lsqsolve.drivers._run import run
+    from lsqsolve.nonlinear._function import nls
+    from lsqsolve.nonlinear._solver import NLS
     from lsqsolve.operators._operator import Operator
     from lsqsolve.solvers._lsdp import LSDP
     from lsqsolve.solvers._lsmr import LSMR
@@ -44,6 +46,7 @@ __all__ = [
     "LSQR",
     "LSRT",
     "LSTR",
+    "NLS",
     "Action",
     "AdjointWarning",
     "CheckpointError",
@@ -65,6 +68,7 @@ __all__ = [
     "lsqr",
     "lsrt",
     "lstr",
+    "nls",
     "plot_history",
     "read_specfile",
     "run",
@@ -80,6 +84,8 @@ _LATER = {
     "read_specfile": "compat._specfile",
     **dict.fromkeys(("SolutionCheck", "check_adjoint", "check_solution"), "drivers._checks"),
     **dict.fromkeys(("lsdp", "lsmr", "lsqr", "lsrt", "lstr"), "drivers._functions"),
+    "NLS": "nonlinear._solver",
+    "nls": "nonlinear._function",
     "Operator": "operators._operator",
     **dict.fromkeys(("Result", "Results"), "drivers._result"),
     "run": "drivers._run",

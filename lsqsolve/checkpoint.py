@@ -3,6 +3,8 @@
 import os
 from typing import Any, TextIO
 
+from lsqsolve.nonlinear import _solver as nonlinear
+from lsqsolve.nonlinear._solver import NLS
 from lsqsolve.protocol import CheckpointError
 from lsqsolve.solvers._lsdp import LSDP
 from lsqsolve.solvers._lsmr import LSMR
@@ -28,7 +30,7 @@ _SOLVERS: dict[str, type[_AnySolver]] = {
 
 def load(
     path: str | os.PathLike[str], *, space: Any = None, like: Any = None, out: TextIO | None = None
-) -> _AnySolver:
+) -> Any:
     """Read a solver from a checkpoint. Nothing in the file is ever unpickled.
 
     Parameters
@@ -44,7 +46,7 @@ def load(
 
     Returns
     -------
-    LSQR, LSMR, LSTR, LSRT or LSDP
+    LSQR, LSMR, LSTR, LSRT, LSDP or NLS
         The solver as it was saved. `run` finds out by itself whether its pending product was
         done; a loop of your own goes on from where it called ``save``.
 
@@ -67,8 +69,15 @@ def load(
         check_stream(out)
         with _archive.reading(path) as archive:
             state = _state.read(archive, space, like)
-            if state.solver not in _SOLVERS:
+            solver: _AnySolver | NLS
+            if state.solver == "NLS":
+                solver = nonlinear.restored(state, space=space, out=out)
+            elif state.solver in _SOLVERS:
+                solver = restored(_SOLVERS[state.solver], state, space=space, out=out)
+            else:
                 raise CheckpointError("it is corrupted: its header has no valid solver")
-            solver = restored(_SOLVERS[state.solver], state, space=space, out=out)
-    require_same_step(solver)
+    if isinstance(solver, NLS):
+        nonlinear.require_same_step(solver)
+    else:
+        require_same_step(solver)
     return solver

@@ -83,6 +83,8 @@ def saved_or(
 
 def _take_over(saved: Solver, fresh: Solver, transform: Transform, given: Container[str]) -> None:
     """Let a loaded solver stand in for a new one, whose limits and tolerances it takes."""
+    if not isinstance(saved, Solver):
+        raise CheckpointError(f"it holds a nonlinear fit, an {type(saved).__name__}")
     old, new = stepper_of(saved), stepper_of(fresh)
     kinds = [f"{stepper.name} in {stepper.vectors.dtype}" for stepper in (old, new)]
     if kinds[0] != kinds[1]:

@@ -1,0 +1,1 @@
+"""Nonlinear least squares, built on the public side of LSTR and LSRT."""

@@ -1,0 +1,45 @@
+"""What a nonlinear fit reports."""
+
+from attrs import frozen
+
+from lsqsolve.protocol import Reason
+
+
+@frozen(kw_only=True)
+class NlsInfo:
+    """A snapshot of a nonlinear fit, at the best x so far. A norm not yet known is NaN.
+
+    Attributes
+    ----------
+    converged : bool
+        Whether the status is ``CONVERGED``.
+    reason : Reason
+        Why the fit ended.
+    iter : int
+        Accepted steps.
+    evaluations : int
+        Evaluations of the residual, those for finite differences included.
+    products : int
+        Products with J or Jᵀ.
+    r_norm : float
+        ‖r‖.
+    grad_norm : float
+        ‖Jᵀr‖.
+    x_norm : float
+        ‖x‖.
+    step_norm : float
+        The length of the last accepted step.
+    obj : float
+        ½‖r‖².
+    """
+
+    converged: bool
+    reason: Reason
+    iter: int
+    evaluations: int
+    products: int
+    r_norm: float
+    grad_norm: float
+    x_norm: float
+    step_norm: float
+    obj: float

@@ -1,0 +1,142 @@
+"""A caller's functions, as weighted residuals and Jacobians on flat vectors."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lsqsolve._memory import memory_size
+from lsqsolve.nonlinear._differences import Differences
+from lsqsolve.nonlinear._request import COMPLEX_RESIDUAL, eps_of
+from lsqsolve.nonlinear._setup import vectors_for
+from lsqsolve.operators._arrays import accept_finite, as_numbers, is_sparse
+from lsqsolve.operators._calling import call_out
+from lsqsolve.operators._factors import Factor, recognise_factor
+from lsqsolve.operators._foreign import is_operator
+from lsqsolve.operators._layout import Layout, Shaped, reshaped
+from lsqsolve.operators._linearise import layout_of, linearised, tree_library
+from lsqsolve.operators._matrices import recognise
+from lsqsolve.operators._weighted import WeightedMatrix
+from lsqsolve.spaces._base import Vector
+from lsqsolve.spaces._mpi import ranks_of
+
+Function = Callable[[Any], Any]
+
+
+def _layout_and_vector(value: Any, name: str) -> tuple[Layout, Vector]:
+    is_one_array = hasattr(value, "shape")
+    if tree_library(value) is not None and not is_one_array:
+        tree = layout_of(value, name)
+        return tree, tree.flatten(value, name)
+    if isinstance(value, dict):
+        raise TypeError(f"{name} may be a dict only of PyTorch or JAX arrays: give NumPy one array")
+    array = as_numbers(value, name)
+    return Shaped(tuple(array.shape)), reshaped(array, (-1,))
+
+
+class Model:
+    """Making one evaluates the residual at x0, which shows its structure."""
+
+    def __init__(
+        self, residual: Function, x0: Any, *, jacobian: Function | None, dtype: Any, space: Any
+    ) -> None:
+        if not callable(residual):
+            raise TypeError(f"residual must be a function of x, not {residual!r:.60}")
+        if jacobian is not None and (not callable(jacobian) or is_operator(jacobian)):
+            raise TypeError(
+                "jacobian must be a function of x that returns a matrix or an operator, "
+                f"not {jacobian!r:.60}"
+            )
+        self._residual, self._jacobian = residual, jacobian
+        self._weights: Factor | None = None
+        self.x_layout, x = _layout_and_vector(x0, "x0")
+        self.vectors = vectors_for(x, dtype, space)
+        self.x0 = accept_finite(x, "x0", None, self.vectors)
+        self.uses_differences = jacobian is None and tree_library(x) is None
+        if (
+            jacobian is None
+            and space is not None
+            and (ranks_of(space).splits_v or not self.uses_differences)
+        ):
+            raise ValueError("here a fit over MPI ranks needs jacobian=")
+        if self.uses_differences and self.vectors.xp is not np:
+            raise TypeError(
+                "jacobian= is needed for arrays other than NumPy's, PyTorch's and JAX's"
+            )
+
+    def begin(self, weights: Any) -> Vector:
+        """Return the weighted residual at x0."""
+        self._r_layout, r = _layout_and_vector(self._call(self.x0), "the residual")
+        self._shape, self.eps = (r.shape[0], self.x0.shape[0]), max(eps_of(r), self.vectors.eps)
+        if 0 in self._shape and not self.vectors.distributed:
+            raise ValueError("the residual is empty" if self._shape[1] else "x0 is empty")
+        if self.uses_differences:
+            self._check_room()
+        if weights is not None:
+            given = recognise_factor(weights, "weights", self._r_layout)
+            self._weights = Factor(given, "weights", self._shape[0], self.vectors)
+        return self._weighted(r)
+
+    def _check_room(self) -> None:
+        m, n = self._shape
+        if (size := m * n * self.vectors.dtype.itemsize) > memory_size() // 2:
+            raise ValueError(
+                f"a finite-difference Jacobian of {m} x {n} needs {size / 2**30:.3g} GiB, too much "
+                "for this machine's memory: pass jacobian=, a function that returns a sparse "
+                "matrix or an Operator, or write the residual in PyTorch or JAX"
+            )
+
+    def _argument(self, x: Vector) -> Any:
+        return self.x_layout.unflatten(self.vectors.copy(x))
+
+    def _call(self, x: Vector) -> Any:
+        value = call_out(self._residual, self._argument(x))
+        if value is None:
+            raise TypeError("the residual is None: the function must return it")
+        return value
+
+    def _weighted(self, r: Vector) -> Vector:
+        if "complex" in str(r.dtype) and not self.vectors.is_complex:
+            raise TypeError(COMPLEX_RESIDUAL)
+        r = self.vectors.accept(r, "the residual", self._shape[0])
+        with np.errstate(all="ignore"):
+            return self.vectors.copy(r if self._weights is None else self._weights.map.matvec(r))
+
+    def residual(self, x: Vector) -> Vector:
+        value = self._call(x)
+        if isinstance(self._r_layout, Shaped):
+            value = as_numbers(value, "the residual")
+        return self._weighted(self._r_layout.flatten(value, "the residual"))
+
+    def jacobian(self, x: Vector, r: Vector, counted_residual: Function) -> WeightedMatrix:
+        """The Jacobian at x, where the weighted residual is r."""
+        vectors = self.vectors
+        if self.uses_differences:
+            matrix = Differences(counted_residual, x, r, vectors, self.eps).matrix()
+            return WeightedMatrix(matrix, None, vectors, None)
+        if self._jacobian is None:
+            _, matrix = call_out(partial(linearised, self._residual), self._argument(x))
+        else:
+            matrix = self._recognised(call_out(self._jacobian, self._argument(x)))
+        return WeightedMatrix(matrix, self._weights, vectors, True)
+
+    def _recognised(self, value: Any) -> Any:
+        name = "the result of jacobian"
+        if value is None:
+            raise TypeError(f"{name} is None: the function must return a matrix or an operator")
+        if not (is_operator(value) or is_sparse(value)):
+            value = as_numbers(value, name)
+            rows, columns = self._r_layout, self.x_layout
+            if isinstance(rows, Shaped) and isinstance(
+                columns, Shaped
+            ):  # an axis for each of theirs
+                is_shaped = tuple(value.shape) == rows.shape + columns.shape != self._shape
+                value = reshaped(value, self._shape) if is_shaped else value
+        matrix = recognise(value, name)
+        if tuple(matrix.shape) != self._shape:
+            raise ValueError(
+                f"{name} must have shape {self._shape}, a row for each residual and a column for "
+                f"each variable, not {tuple(matrix.shape)}"
+            )
+        return matrix

@@ -1,0 +1,73 @@
+"""The scaling of the variables, in which the length of a step is measured.
+
+A step s has the length ‖Ds‖, for a diagonal D in units of r per unit of x. So lengths are in the
+units of r, and the scaled Jacobian JD⁻¹ has none. As in Moré's Levenberg–Marquardt method, Dⱼ is
+the greatest length that column j has had, which holds back a variable whose effect is fading.
+Columns of much the same length share one Dⱼ: scaling them would gain little, and would scatter
+the clusters of singular values on which a Krylov method thrives.
+"""
+
+from math import sqrt
+
+from attrs import define
+
+from lsqsolve.nonlinear._entries import count, dot_v, larger, reciprocal
+from lsqsolve.spaces._base import Vectors, VVector
+
+_UNEVEN = 10.0
+_LEAST_SHARE = 0.5
+
+
+def are_uneven(vectors: Vectors, lengths: VVector) -> bool:
+    """Whether the root mean squares of the lengths and of their reciprocals are far apart."""
+    inverse = reciprocal(vectors, lengths)
+    spread = vectors.v_norm(lengths) * vectors.v_norm(inverse)
+    return spread > _UNEVEN * count(vectors, inverse != 0.0)
+
+
+@define(eq=False, repr=False, kw_only=True)
+class Scaling:
+    vectors: Vectors
+    shape: VVector | None  # D⁻¹ but for a common factor, or None to follow the columns
+    adapts: bool  # whether to give up that shape if the columns prove uneven
+    columns: VVector  # their latest lengths
+    longest: VVector  # their greatest lengths since `forget`
+    longest_ever: VVector
+
+    def update(self, lengths: VVector) -> None:
+        self.columns = lengths
+        self.longest = larger(self.vectors, self.longest, lengths)
+        self.longest_ever = larger(self.vectors, self.longest_ever, lengths)
+        if self.adapts and are_uneven(self.vectors, self.longest):
+            self.shape, self.adapts = None, False
+
+    def forget(self) -> None:
+        self.longest = self.columns
+
+    def inverse(self, n: int, sizes: VVector | None) -> VVector:
+        """D⁻¹, for n variables in all. It is 0 for a variable that has never had an effect.
+
+        A short column would let its variable leap to where it has no effect at all. Given the
+        variables' sizes, Dⱼ is raised until no variable's size counts for far less than the mean.
+        """
+        vectors = self.vectors
+        if self.shape is None and sizes is None:
+            return reciprocal(vectors, self.longest)
+        if self.shape is None:
+            least = _LEAST_SHARE * dot_v(vectors, self.longest, sizes) / n
+            floor = least * reciprocal(vectors, sizes)
+            return reciprocal(vectors, larger(vectors, self.longest, floor))
+        typical = self.vectors.v_norm(self.longest * self.shape) / sqrt(n)
+        return self.shape / (typical or 1.0)
+
+    def lost(self) -> VVector:
+        """Flags for the variables that have had an effect, and now have none."""
+        return (self.columns == 0.0) & (self.longest_ever != 0.0)
+
+    def effect(self, x: VVector) -> float:
+        """About how much r changes if each variable changes by its own size."""
+        return self.vectors.v_norm(self.columns * x)
+
+    def sizes(self, x: VVector, r_norm: float) -> VVector:
+        """A large change in each variable: its size, or what could once have changed r so much."""
+        return larger(self.vectors, x, r_norm * reciprocal(self.vectors, self.longest_ever))
