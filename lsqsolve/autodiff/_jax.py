@@ -1,0 +1,45 @@
+"""The binding to JAX."""
+
+from typing import Any
+
+import jax
+
+from lsqsolve.autodiff._binding import Implicit, Leaves
+from lsqsolve.spaces._transforms import refuse_jax_tracer
+
+
+def flatten(tree: Any) -> tuple[list[Any], Any]:
+    leaves, structure = jax.tree.flatten(tree)
+    return leaves, structure
+
+
+def is_tracked(leaf: Any) -> bool:
+    return isinstance(leaf, jax.core.Tracer)
+
+
+def constant(leaf: Any) -> Any:
+    value = jax.lax.stop_gradient(leaf)
+    refuse_jax_tracer(value)  # grad alone leaves a plain array here, but jit and vmap do not
+    return value
+
+
+def multiply(matrix: Any, v: Any) -> Any:
+    return matrix @ v
+
+
+def call(function: Implicit, tracked: Leaves, others: Leaves) -> Leaves:
+    def solve(values: Leaves) -> Leaves:
+        for value in values:  # under grad they are plain arrays here, but not under jit or vmap
+            refuse_jax_tracer(value)
+        return list(function.forward(values))
+
+    def backward(values: Leaves, cotangents: Leaves) -> tuple[Leaves]:
+        for cotangent in cotangents:
+            refuse_jax_tracer(cotangent)
+        # JAX pairs a cotangent with a tangent without conjugating it.
+        surrogate = function.backward([cotangent.conj() for cotangent in cotangents])
+        return (jax.grad(surrogate)(values),)
+
+    implicit = jax.custom_vjp(solve)
+    implicit.defvjp(lambda values: (solve(values), values), backward)
+    return list(implicit(list(tracked)))

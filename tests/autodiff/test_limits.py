@@ -1,0 +1,104 @@
+"""What cannot be differentiated is refused, and a doubtful gradient warns."""
+
+import gc
+import weakref
+
+import numpy as np
+import pytest
+
+from lsqsolve import ConvergenceWarning, Operator, autodiff
+
+torch = pytest.importorskip("torch")
+
+
+def tracked(*shape):
+    values = np.random.default_rng(0).uniform(1, 2, shape)
+    return torch.asarray(values).requires_grad_()
+
+
+def diagonal(d):
+    return Operator((len(d), len(d)), lambda v: d * v, lambda u: d * u)
+
+
+def test_an_unconverged_backward_solve_warns():
+    A, b = torch.diag(torch.arange(1.0, 9.0)), torch.eye(8)[0].requires_grad_()
+    x = autodiff.lsqr(A, b, itmax=2)  # b is a singular vector, so one iteration is enough
+    with pytest.warns(ConvergenceWarning, match="backward pass did not converge"):
+        x.sum().backward()
+
+
+def test_the_gradient_of_a_stopped_solve_warns():
+    x = autodiff.lsqr(tracked(6, 4), tracked(6), callback=lambda solver: solver.stop())
+    with pytest.warns(ConvergenceWarning, match="the solve did not converge"):
+        x.sum().backward()
+
+
+def test_nothing_of_the_iterations_is_kept():
+    seen = []
+    x = autodiff.lstr(
+        tracked(30, 20), tracked(30), radius=0.1, callback=lambda s: seen.append(weakref.ref(s.u))
+    )
+    gc.collect()
+    assert x.requires_grad
+    assert seen
+    assert all(vector() is None for vector in seen)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda d, b: autodiff.lsqr(diagonal(d), b), "pass them as params"),
+        (lambda d, b: autodiff.lsqr(lambda p: diagonal(p * d), b, params=b), "would be lost"),
+        (lambda d, b: autodiff.lsqr(lambda p: torch.diag(p * d), b, params=b), "would be lost"),
+        (lambda d, b: autodiff.lsqr(torch.diag(b), b, weights=diagonal(d)), "of weights"),
+        (lambda d, b: autodiff.lsqr(lambda p: diagonal(p.detach()), b, params=d), "not depend"),
+        (lambda d, b: autodiff.lsqr(torch.diag(b), b, precond=d), "respect to precond"),
+        (lambda d, b: autodiff.lstr(d[None], b[:1], radius=1, inverse_scale="columns"), "constant"),
+        (lambda d, b: autodiff.lstr(torch.diag(d), b, radius=1, steihaug_toint=True), "short"),
+        (lambda d, b: autodiff.lsrt(torch.diag(d), b, sigma=1, fraction_opt=0.9), "short"),
+        (lambda d, b: autodiff.lsqr(diagonal, b), "as params="),
+        (lambda d, b: autodiff.lsqr(diagonal(b), b, params=d), "must be a function"),
+        (lambda d, b: autodiff.lsqr(np.eye(3), np.ones(3)), "for NumPy"),
+        (lambda d, b: autodiff.lsqr(d[None], b[:1], precond="columns").sum().backward(), "unique"),
+        (lambda d, b: torch.func.grad(lambda b: autodiff.lsqr(b.diag(), b).sum())(b), "torch.func"),
+    ],
+)
+def test_refusals(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call(tracked(3), tracked(3).detach())
+
+
+def test_second_derivatives_are_refused():
+    b = tracked(3)
+    with pytest.raises(RuntimeError, match="first derivatives only"):
+        torch.autograd.grad(autodiff.lsqr(tracked(3, 2), b).sum(), b, create_graph=True)
+
+
+def test_a_matrix_changed_before_the_backward_pass_is_noticed():
+    A = tracked(3, 2).detach()
+    x = autodiff.lsqr(A, tracked(3))
+    A *= 2.0
+    with pytest.raises(RuntimeError, match="inplace"):
+        x.sum().backward()
+
+
+def test_without_gradients_it_only_solves():
+    d = tracked(3)
+    with torch.no_grad():
+        x = autodiff.lsqr(diagonal(d), d)
+    assert not x.requires_grad
+    np.testing.assert_allclose(x, 1.0)
+
+
+def test_jax_refuses_other_transforms_and_hidden_arrays():
+    jax = pytest.importorskip("jax")
+    b = jax.numpy.ones(3)
+
+    def total(b):
+        return autodiff.lsqr(jax.numpy.eye(3), b).sum()
+
+    for transformed in jax.jit(total), jax.jit(jax.grad(total)), jax.hessian(total):
+        with pytest.raises(TypeError, match=r"jit|forward-mode"):
+            transformed(b)
+    with pytest.raises(ValueError, match="pass them as params"):
+        jax.grad(lambda d: autodiff.lsqr(diagonal(d), b).sum())(b)
