@@ -32,6 +32,7 @@ TABLES = {
         "resources.importing",
     ],
     "many_sides": ["many_sides.dense_sides", "many_sides.sparse_sides"],
+    "nonlinear": ["fits.nonlinear_products", "fits.jax_fit"],
     "twins": ["resources.fallback"],
     "arrays": ["tensors.jax_stencil", "tensors.short_tensors", "tensors.long_tensors"],
 }

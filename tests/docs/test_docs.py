@@ -20,13 +20,13 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLES = sorted(ROOT.glob("docs/examples/*.py"))
 
 
-def run_python(path, *arguments, folder):
+def run_python(path, folder):
     source = path.read_text(encoding="utf-8")
     for module in re.findall(r"^(?:import|from) (torch|jax|mpi4py)", source, re.MULTILINE):
         if not find_spec(module) or (module == "mpi4py" and not MPIEXEC):
             pytest.skip(f"needs {module}")
     launcher = [MPIEXEC, "-n", "2"] if "from mpi4py" in source else []
-    command = [*launcher, sys.executable, "-W", "error", path, *arguments]
+    command = [*launcher, sys.executable, "-W", "error", path]
     environment = os.environ | {"PYTHONUTF8": "1"}
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, timeout=150)
     assert done.returncode == 0, done.stderr.decode()
@@ -45,7 +45,7 @@ def test_code_blocks(page, tmp_path):
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
 def test_examples(example, tmp_path):
-    run_python(example, *["16"] * (example.stem == "compare_optimisers"), folder=tmp_path)
+    run_python(example, folder=tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,4 +1,7 @@
-"""Five sparse nonlinear least-squares problems of about n unknowns, which count their use."""
+"""Nonlinear least-squares problems of about n unknowns, which count their products.
+
+All but Bratu's and the sensors are from Moré, Garbow and Hillstrom's collection.
+"""
 
 import numpy as np
 import scipy.sparse as sp
@@ -7,12 +10,12 @@ from scipy.sparse.linalg import LinearOperator
 
 class Problem:
     def __init__(self, name, start, residual, derivative):
-        self.name, self.start, self._residual, self._derivative = name, start, residual, derivative
-        self.evaluations = self.products = 0
+        self.name, self.start, self.residual, self._derivative = name, start, residual, derivative
+        self.products = 0
 
-    def residual(self, x):
-        self.evaluations += 1
-        return self._residual(x)
+    def gradient(self, x):
+        """Jᵀr, not counted."""
+        return self._derivative(x).T @ self.residual(x)
 
     def jacobian(self, x):
         def counted(matrix):
@@ -22,7 +25,7 @@ class Problem:
 
             return product
 
-        J = sp.csr_array(self._derivative(x))
+        J = self._derivative(x)
         return LinearOperator(J.shape, counted(J), counted(J.T), dtype=float)
 
 
@@ -93,4 +96,85 @@ def saturating_sensors(n):
     )
 
 
-PROBLEMS = [rosenbrock, broyden, powell, bratu, saturating_sensors]
+def boundary_value(n):
+    h, T = 1 / (n + 1), _tridiagonal(n, -1, 2, -1)
+    t = h * np.arange(1, n + 1)
+    return Problem(
+        "discrete boundary value",
+        t * (t - 1),
+        lambda x: T @ x + h * h / 2 * (x + t + 1) ** 3,
+        lambda x: T + sp.diags_array(1.5 * h * h * (x + t + 1) ** 2),
+    )
+
+
+def integral_equation(n):
+    h = 1 / (n + 1)
+    t = h * np.arange(1, n + 1)
+    K = h / 2 * np.minimum.outer(t, t) * (1 - np.maximum.outer(t, t))
+    return Problem(
+        "discrete integral equation",
+        t * (t - 1),
+        lambda x: x + K @ (x + t + 1) ** 3,
+        lambda x: np.eye(n) + 3 * K * (x + t + 1) ** 2,
+    )
+
+
+def broyden_banded(n):
+    B = sp.diags_array([1.0] * 6, offsets=[-5, -4, -3, -2, -1, 1], shape=(n, n))
+    return Problem(
+        "Broyden banded",
+        -np.ones(n),
+        lambda x: x * (2 + 5 * x * x) + 1 - B @ (x * (1 + x)),
+        lambda x: sp.diags_array(2 + 15 * x * x) - B @ sp.diags_array(1 + 2 * x),
+    )
+
+
+def variably_dimensioned(n):
+    j = np.arange(1.0, n + 1)
+    return Problem(
+        "variably dimensioned",
+        1 - j / n,
+        lambda x: np.append(x - 1, [j @ (x - 1), (j @ (x - 1)) ** 2]),
+        lambda x: np.vstack([np.eye(n), j, 2 * (j @ (x - 1)) * j]),
+    )
+
+
+def penalty(n):
+    weight = 1e-5**0.5
+    return Problem(
+        "penalty I (nonzero residual)",
+        np.arange(1.0, n + 1),
+        lambda x: np.append(weight * (x - 1), x @ x - 0.25),
+        lambda x: np.vstack([weight * np.eye(n), 2 * x]),
+    )
+
+
+def trigonometric(n):
+    i = np.arange(1, n + 1)
+    return Problem(
+        "trigonometric (nonzero residual)",
+        np.full(n, 1 / n),
+        lambda x: n - np.cos(x).sum() + i * (1 - np.cos(x)) - np.sin(x),
+        lambda x: np.sin(x) + np.diag(i * np.sin(x) - np.cos(x)),
+    )
+
+
+def almost_linear(n):
+    return Problem(
+        "Brown almost-linear",
+        np.full(n, 0.5),
+        lambda x: np.append((x + x.sum() - n - 1)[:-1], x.prod() - 1),
+        lambda x: np.vstack([1 + np.eye(n - 1, n), x.prod() / x]),
+    )
+
+
+SPARSE = [rosenbrock, broyden, powell, bratu, saturating_sensors]
+CLASSIC = [
+    boundary_value,
+    integral_equation,
+    broyden_banded,
+    variably_dimensioned,
+    penalty,
+    trigonometric,
+    almost_linear,
+]
