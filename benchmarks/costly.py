@@ -8,7 +8,7 @@ import scipy.fft
 
 import lsqsolve
 from benchmarks.cases import Case, Counted
-from benchmarks.harness import Row, Size, compare, race, require_close
+from benchmarks.harness import Row, Size, best_of, compare, require_close
 from benchmarks.problems import NO_TESTS, scipys
 from benchmarks.products import FINEST, scipy_iterations
 
@@ -63,7 +63,7 @@ def _time_to_solution(case: Case, size: Size) -> Iterator[Row]:
         "SciPy lsqr": scipys("lsqr", operator, case.b, iterations, case.damp),
         "PyLops lsqr": pylops_lsqr,
     }
-    times, x = race({"ours": ours} | peers, size(3, 1), size.rest, warm_up=False)
+    times, x = best_of({"ours": ours} | peers, size(3, 1), size.rest)
     for peer in peers:
         require_close(x["ours"], x[peer], 1e-3, case.name)
         row = compare(f"lsqr, {case.name}", peer, times["ours"], times[peer])

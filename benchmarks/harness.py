@@ -51,22 +51,17 @@ class Timed:
     answer: Any
 
 
-def race(
-    contenders: Mapping[str, Callable[[], Any]],
-    rounds: int,
-    rest: float = 0.0,
-    *,
-    warm_up: bool = True,
-) -> tuple[dict[str, float], dict[str, Any]]:
-    """Run all in turn, `rounds` times. Return the median times, and the answers.
+Contenders = Mapping[str, Callable[[], Any]]
+Outcome = tuple[dict[str, float], dict[str, Any]]  # the time and the answer of each
 
-    Long runs need no round to warm up, since the median passes over one cold run.
-    `rest` lets the threads of one contender, which spin for a while, stop before the next starts.
-    """
+
+def _take_turns(
+    contenders: Contenders, rounds: int, rest: float, choose: Callable[[list[float]], float]
+) -> Outcome:
     times: dict[str, list[float]] = {name: [] for name in contenders}
     answers = {}
     gc.collect()
-    for _ in range(warm_up + rounds):
+    for _ in range(rounds):
         for name, contender in contenders.items():
             if rest:
                 sleep(rest)
@@ -76,7 +71,20 @@ def race(
                 outcome = Timed(perf_counter() - start, outcome)
             times[name].append(outcome.seconds)
             answers[name] = outcome.answer
-    return {name: median(seconds[warm_up:]) for name, seconds in times.items()}, answers
+    return {name: choose(seconds) for name, seconds in times.items()}, answers
+
+
+def race(contenders: Contenders, rounds: int, rest: float = 0.0) -> Outcome:
+    """Run all in turn, once to warm up and then `rounds` times. The times are medians.
+
+    `rest` lets the threads of one contender, which spin for a while, stop before the next starts.
+    """
+    return _take_turns(contenders, 1 + rounds, rest, lambda seconds: median(seconds[1:]))
+
+
+def best_of(contenders: Contenders, rounds: int, rest: float = 0.0) -> Outcome:
+    """The same for runs that are too long to repeat often. The times are the shortest."""
+    return _take_turns(contenders, rounds, rest, min)
 
 
 def output_of(command: list[str], **environment: str) -> str:

@@ -10,7 +10,7 @@ import scipy.sparse.linalg as sla
 
 import lsqsolve
 from benchmarks import problems
-from benchmarks.harness import Row, Size, Timed, compare, race, require_close
+from benchmarks.harness import Row, Size, Timed, best_of, compare, race, require_close
 from benchmarks.problems import METHODS, NO_TESTS, Stacked, ours, scipys
 
 
@@ -40,7 +40,7 @@ def outside(size: Size) -> Iterator[Row]:
             name: outside_products(operator, solve)
             for name, solve in zip(("ours", "SciPy"), solves, strict=True)
         }
-        times, x = race(contenders, size(3, 1), size.rest, warm_up=False)
+        times, x = best_of(contenders, size(3, 1), size.rest)
         case = f"{method.upper()}, time outside the products, n = {operator.n:,}"
         require_close(x["ours"], x["SciPy"], 1e-8, case)
         yield compare(case, f"SciPy {method}", times["ours"], times["SciPy"], pictured=True)
@@ -79,7 +79,7 @@ def blas_caller(size: Size) -> Iterator[Row]:
         with patch.dict(os.environ, OMP_NUM_THREADS="1"):  # BLAS has read it already
             return contenders["ours"]()
 
-    times, x = race(contenders | {"one thread": one_thread}, size(3, 1), warm_up=False)
+    times, x = best_of(contenders | {"one thread": one_thread}, size(3, 1))
     case = f"lsqr, the caller's BLAS products on a dense {len(A):,} × 50"
     require_close(x["ours"], x["SciPy"], 1e-8, case)
     yield compare(case, "SciPy lsqr", times["ours"], times["SciPy"])

@@ -20,6 +20,7 @@ from benchmarks.harness import (
     Size,
     Timed,
     UnavailableError,
+    best_of,
     compare,
     duration,
     output_of,
@@ -55,7 +56,7 @@ def bandwidth(size: Size) -> Iterator[Row]:
                 contenders[f"{method} {k}"] = outside_products(
                     operator, step_loop(method, operator, k)
                 )
-        times, _ = race(contenders, size(3, 1), warm_up=False)
+        times, _ = best_of(contenders, size(3, 1))
     stream = 2 * 8 * 6 * operator.n / times["stream"]
     for method in METHODS:
         seconds = times[f"{method} {2 * iterations}"] - times[f"{method} {iterations}"]
@@ -74,7 +75,7 @@ def memory(size: Size) -> Iterator[Row]:
     for n in (size(10**6, 10**4), size(5 * 10**6, 10**5)):
         operator, iterations = Stacked(n), size(20, 3)
         solve = step_loop("lsqr", operator, iterations)
-        times, _ = race({"ours": outside_products(operator, solve)}, size(3, 1), warm_up=False)
+        times, _ = best_of({"ours": outside_products(operator, solve)}, size(3, 1))
         mine, theirs = _peak_bytes(solve), _peak_bytes(scipys("lsqr", operator, operator.b, 3))
         detail = (
             f"{times['ours'] / iterations / n * 1e9:.2f} ns an iteration outside the products; "
@@ -103,7 +104,7 @@ def mpi(size: Size) -> Iterator[Row]:
         command = [launcher, "-n", str(ranks), sys.executable, "-m", "benchmarks.mpi_rank", str(m)]
         return Timed(*json.loads(output_of(command, OMP_NUM_THREADS="1")))
 
-    times, x = race({"two": partial(on, 2), "one": partial(on, 1)}, size(3, 1), warm_up=False)
+    times, x = best_of({"two": partial(on, 2), "one": partial(on, 1)}, size(3, 1))
     require_close(x["two"], x["one"], 1e-8, "MPI")
     yield compare(
         f"lsqr on 2 MPI ranks, random CSR {m:,} × {m // 10:,}", "1 rank", times["two"], times["one"]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Row, Size, compare, duration, race, require_close
+from benchmarks.harness import Row, Size, best_of, compare, duration, race, require_close
 from lsqsolve import LSRT, LSTR, Action
 
 NEW, RESTART = 1, 5  # the statuses with which GALAHAD is entered
@@ -98,6 +98,6 @@ def growth(size: Size) -> Iterator[Row]:
     example = Example(size(5000, 500))
     counts = [example.n * tenths // 10 for tenths in (7, 10, 14)]  # on the boundary, unconverged
     contenders = {str(k): partial(example.by_us, LSTR, radius=1.0, itmax=k) for k in counts}
-    times, _ = race(contenders, size(3, 1), warm_up=False)
+    times, _ = best_of(contenders, size(3, 1))
     detail = ", ".join(f"{duration(times[str(k)] / k)} at k = {k}" for k in counts)
     yield Row(f"LSTR, time per iteration, n = {example.n}", detail)
