@@ -1,5 +1,6 @@
 """Print the requirements or the tests that a job of .ci/jobs needs. Run it in a checkout."""
 
+import re
 import sys
 import tomllib
 from pathlib import Path
@@ -28,7 +29,7 @@ def skipped(report: str) -> list[str]:
 
 
 def uses_mpi(test: str) -> bool:
-    return "mpi" in test.replace("/", "_").replace(".", "_").split("_")
+    return not {"mpi", "ranks"}.isdisjoint(re.split(r"\W|_", test))
 
 
 match sys.argv[1:]:

@@ -32,8 +32,8 @@ TABLES = {
         "resources.importing",
     ],
     "many_sides": ["many_sides.dense_sides", "many_sides.sparse_sides"],
-    "nonlinear": ["fits.nonlinear_products", "fits.jax_fit"],
     "twins": ["resources.fallback"],
+    "nonlinear": ["fits.nonlinear_products", "fits.jax_fit"],
     "arrays": ["tensors.jax_stencil", "tensors.short_tensors", "tensors.long_tensors"],
 }
 
