@@ -32,6 +32,7 @@ if _typing.TYPE_CHECKING:
     from lsqsolve.nonlinear._function import nls
     from lsqsolve.nonlinear._solver import NLS
     from lsqsolve.operators._operator import Operator
+    from lsqsolve.solvers._l_curve import LCurve
     from lsqsolve.solvers._lsdp import LSDP
     from lsqsolve.solvers._lsmr import LSMR
     from lsqsolve.solvers._lsqr import LSQR
@@ -53,6 +54,7 @@ __all__ = [
     "ConvergenceTest",
     "ConvergenceWarning",
     "Info",
+    "LCurve",
     "Operator",
     "ProtocolError",
     "Reason",
@@ -78,6 +80,7 @@ __all__ = [
 # Each of these is imported when it is first used, since most programs need only a few.
 _LATER = {
     **{name: f"solvers._{name.lower()}" for name in ("LSQR", "LSMR", "LSTR", "LSRT", "LSDP")},
+    "LCurve": "solvers._l_curve",
     "show_config": "_config",
     "plot_history": "_plot",
     "load": "checkpoint",

@@ -11,6 +11,7 @@ from lsqsolve.krylov._point import Point
 from lsqsolve.methods._direct import Direct
 from lsqsolve.methods._search import Search
 from lsqsolve.methods._two_pass import TwoPass
+from lsqsolve.solvers._l_curve import LCurve, l_curve
 from lsqsolve.solvers._options import TwoPassOptions
 from lsqsolve.solvers._setup import Beginning
 from lsqsolve.solvers._solver import Solver, stepper_of
@@ -37,6 +38,24 @@ class TwoPassSolver(Solver):
             basis=Basis(),
             stage=Search(at_zero) if options.rule().direct_damp is None else Direct(),
         )
+
+    def l_curve(self, multipliers: Any = None) -> LCurve:
+        """Give ‖Ax − b‖, ‖x‖ and the error bound for other multipliers, with no product.
+
+        Under ``weights`` or ``inverse_scale`` these are the norms that ``info`` reports.
+
+        Parameters
+        ----------
+        multipliers : array, optional
+            Values of λ, each at least 0. By default, a hundred that span several decades on
+            each side of the solver's own multiplier.
+
+        Returns
+        -------
+        LCurve
+            Arrays of the shape of ``multipliers``, and a method to plot them.
+        """
+        return l_curve(_method_of(self), multipliers, self.info.multiplier)
 
     def _restart(self, problem: Mapping[str, Any], changes: Mapping[str, Any], extend: Any) -> None:
         """A parameter of the problem that is None stays as it was."""
