@@ -10,6 +10,7 @@ from attrs import define
 from lsqsolve.operators._layout import Layout, Shaped, reshaped
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import as_array
+from lsqsolve.spaces._finite import refuse_entries_not_finite
 
 
 def is_sparse(value: Any) -> bool:
@@ -43,16 +44,8 @@ def flat(value: Any, name: str, layout: Layout | None) -> Any:
 def accept_finite(value: Any, name: str, size: int | None, vectors: Vectors) -> Vector:
     """Accept a caller's vector, or say where it is not finite. No other rank takes part."""
     x = vectors.accept(value, name, size)
-    if vectors.xp is None or vectors.fetch([vectors.square(x)])[0] < np.inf:
-        return x
-    entries = vectors.to_numpy(x)
-    faults = np.flatnonzero(~np.isfinite(entries))
-    if faults.size:
-        others = f", and {faults.size - 1} more are not finite" if faults.size > 1 else ""
-        raise ValueError(
-            f"{name} must be finite in {vectors.dtype}, "
-            f"but its entry at index {faults[0]} is {entries[faults[0]]}{others}"
-        )
+    if vectors.xp is not None and not vectors.fetch([vectors.square(x)])[0] < np.inf:
+        refuse_entries_not_finite(x, name, vectors)
     return x
 
 

@@ -18,6 +18,7 @@ _O = TypeVar("_O", bound=attrs.AttrsInstance)
 _OTHER_NAMES = {
     **dict.fromkeys(("iter_lim", "maxiter", "max_iter", "itnlim", "niter", "max_steps"), "itmax"),
     **dict.fromkeys(("show", "verbose", "disp"), "print_level"),
+    **dict.fromkeys(("tol", "rtol"), "atol btol stop_relative gtol ftol"),
     "calc_var": "wantse",
     "localSize": "local_size",
     "reorthogonalize": "reorthogonalise",
@@ -58,8 +59,10 @@ def checked(kind: type, given: Mapping[str, Any], owner: str) -> dict[str, Any]:
 def _hint(name: str, known: Mapping[str, Any]) -> str:
     from difflib import get_close_matches
 
-    if _OTHER_NAMES.get(name) in known:
-        return f"; here it is called {_OTHER_NAMES[name]!r}"
+    if ours := [option for option in _OTHER_NAMES.get(name, "").split() if option in known]:
+        return f"; here it is called {' or '.join(map(repr, ours))}"
+    if name in ("wantse", "calc_var"):
+        return "; only LSQR and lsqr estimate standard errors, with wantse=True"
     return "".join(f"; did you mean {near!r}?" for near in get_close_matches(name, known, 1))
 
 

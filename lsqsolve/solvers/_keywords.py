@@ -21,7 +21,7 @@ Real = float | np.floating[Any] | np.integer[Any]
 Whole = int | np.integer[Any]
 
 
-class ControlKeywords(TypedDict, total=False):
+class _Keywords(TypedDict, total=False):
     xtol: Real | None
     least_singular_value: Real
     unit_vectors: bool | None
@@ -36,9 +36,6 @@ class ControlKeywords(TypedDict, total=False):
     print_gap: int
     start_print: int | None
     stop_print: int | None
-
-
-class _Keywords(ControlKeywords, total=False):
     reorthogonalise: Whole | Literal["auto"]
     local_size: Whole
     check_products: bool
@@ -77,6 +74,10 @@ LsdpKeywords = TwoPassKeywords
 class LstrKeywords(TwoPassKeywords, total=False):
     steihaug_toint: bool
     itmax_on_boundary: Whole | None
+
+
+class AnyKeywords(LsqrKeywords, LstrKeywords, total=False):
+    """Those of all the solvers, for the methods that they share."""
 
 
 @attrs.frozen

@@ -49,7 +49,9 @@ class LSDP(TwoPassSolver):
     def __init__(self, b: Any, n: int, *, noise: float, **options: Unpack[LsdpKeywords]) -> None:
         super().__init__(b, n, {"noise": noise, **options})
 
-    def restart(self, noise: float | None = None, *, extend: bool = True, **changes: Any) -> None:
+    def restart(
+        self, noise: float | None = None, *, extend: bool = True, **changes: Unpack[LsdpKeywords]
+    ) -> None:
         """Make a finished solver solve for another noise level, with the Krylov space that it has.
 
         Step it, or pass it to `run`, as before. The ``x`` already delivered is not overwritten.

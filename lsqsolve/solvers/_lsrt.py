@@ -58,7 +58,7 @@ class LSRT(TwoPassSolver):
         p: float | None = None,
         *,
         extend: bool = True,
-        **changes: Any,
+        **changes: Unpack[LsrtKeywords],
     ) -> None:
         """Make a finished solver solve for another penalty, with the Krylov space that it has.
 

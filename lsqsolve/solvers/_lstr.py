@@ -48,7 +48,9 @@ class LSTR(TwoPassSolver):
     def __init__(self, b: Any, n: int, *, radius: float, **options: Unpack[LstrKeywords]) -> None:
         super().__init__(b, n, {"radius": radius, **options})
 
-    def restart(self, radius: float | None = None, *, extend: bool = True, **changes: Any) -> None:
+    def restart(
+        self, radius: float | None = None, *, extend: bool = True, **changes: Unpack[LstrKeywords]
+    ) -> None:
         """Make a finished solver solve for another radius, with the Krylov space that it has.
 
         Step it, or pass it to `run`, as before. The ``x`` already delivered is not overwritten.

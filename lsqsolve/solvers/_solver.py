@@ -3,11 +3,12 @@
 import os
 from collections.abc import Mapping
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TextIO, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TextIO, TypeVar, Unpack
 
 from lsqsolve.methods._method import Method
 from lsqsolve.protocol import Action, CheckpointError, Info, Status
 from lsqsolve.solvers._declaring import Role, changed, decisive, make_options
+from lsqsolve.solvers._keywords import AnyKeywords
 from lsqsolve.solvers._options import Options
 from lsqsolve.solvers._setup import Beginning, check_stream, new_stepper
 from lsqsolve.solvers._setup import Setup as Setup
@@ -67,7 +68,7 @@ class Solver:
         """
         self._stepper.stop()
 
-    def resume(self, **changes: Any) -> None:
+    def resume(self, **changes: Unpack[AnyKeywords]) -> None:
         """Make a finished solver go on, with the Krylov space that it has.
 
         Step it, or pass it to `run`, as before. The ``x`` already delivered is not overwritten.

@@ -71,3 +71,10 @@ def test_bad_values(kind, name, values):
     for value in values:
         with pytest.raises(ValueError, match=f"^{name} must"):
             make(kind, [1, 2], 2, **{name: value})
+
+
+def test_a_step_object_says_where_b_or_x0_is_not_finite():
+    with pytest.raises(ValueError, match=r"b must be finite.* index 1 is nan"):
+        LSQR([1.0, np.nan], 2)
+    with pytest.raises(ValueError, match=r"x0 must be finite.* index 0 is inf"):
+        LSQR([1.0, 1.0], 2, x0=[np.inf, 0])
