@@ -106,10 +106,12 @@ class GolubKahan(Column):
     def absorb_adjoint(self, iterate: DeferredDots) -> bool:
         """Find α from the new v, which completes a column. False if v is not finite."""
         vectors, k, s = self.vectors, self.k + 1, self.u_length
-        plain = self.tail is None and (self.kept is None or not self.kept.is_used)
-        if plain and k > ITERATIONS_TESTED and not vectors.deferred:
-            length = vectors.v_norm(self.v)
-        else:
+        length, kept = None, self.kept
+        if self.tail is None and k > ITERATIONS_TESTED and not vectors.deferred:
+            length = (
+                kept.apply_quickly(self, k) if kept and kept.is_used else vectors.v_norm(self.v)
+            )
+        if length is None:
             length = self._complete_v(k, iterate)
         v_length = -length if s < 0.0 else length
         alpha = v_length / s if s else length * 0.0
@@ -130,8 +132,8 @@ class GolubKahan(Column):
         elif not _SHORTEST < s * s < _LONGEST and alpha:
             next_v_scale *= self._scale_u(vectors.normaliser(s))
         self.k, self.alpha, self.v_unit, self.next_v_scale = k, alpha, v_unit, next_v_scale
-        if self.kept is not None:
-            self.kept.keep(self)
+        if kept is not None:
+            kept.keep(self)
         return True
 
     def _to_unit_u(self) -> float:

@@ -90,6 +90,13 @@ class Iterate:
         dot, x, w, a = self.vectors.dot, self.x, self.w, self.x_scale
         return dot(x, x, a, a), dot(x, w, a, 1.0), dot(w, w, 1.0, 1.0)
 
+    def _add_drift(self, column: Column, step: float, lag: float = 0.0) -> None:
+        """Complete `grad` past a seam, unless both of its parts are only rounding by now."""
+        self.drift.advance(column, self.qr, step, lag)
+        if self.grad <= 8.0 * self.vectors.eps * self.a_norm * self.rbar:
+            self.drift.grad = 0.0
+        self.grad = hypot(self.grad, self.drift.grad)
+
     def _length_after(self, step: float, xx: float, xd: float, dd: float) -> float:
         """Return ‖x + step·d‖, given the inner products of x and d."""
         t = step * self.x_scale

@@ -79,10 +79,9 @@ class LsmrIterate(Iterate):
         self.gap = s_bar * s_bar * hypot(self.gap, qr.phi)
         self.rbar = hypot(qr.phi_bar, qr.psi_norm, self.gap)
         self.grad, self.x_norm, self.w_norm = abs(zeta_bar), x_norm, hypot(1.0, carry * self.w_norm)
-        if column.seam_size:
-            self.drift.advance(column, qr, step / self.rhs_norm, lag)
-            self.grad = hypot(self.grad, self.drift.grad)
         self.a_norm = hypot(self.a_norm, rho, theta_before)
+        if column.seam_size:
+            self._add_drift(column, step / self.rhs_norm, lag)
         if self.extremes is None:
             self.d_norm = hypot(self.d_norm, sqrt(ww) / rho)
             self.a_cond = self.a_norm * self.d_norm

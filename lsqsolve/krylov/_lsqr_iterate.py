@@ -50,8 +50,7 @@ class LsqrIterate(Iterate):
         self.x_norm, self.w_norm = x_norm, hypot(1.0, carry * self.w_norm)
         self.rbar, self.grad = hypot(qr.phi_bar, qr.psi_norm), abs(qr.rho_bar * qr.phi_bar)
         if column.seam_size:
-            self.drift.advance(column, qr, phi / rho)
-            self.grad = hypot(self.grad, self.drift.grad)
+            self._add_drift(column, phi / rho)
         return True
 
     def advance_with(self, twin: "LsqrIterate", column: Column) -> None:

@@ -23,6 +23,7 @@ from lsqsolve.spaces._block import Block
 Measure = Callable[[Sequence[Scalar]], tuple[float, Sequence[float]]]
 
 _MUCH = 0.5  # the part removed, beside the part left, that calls for another round
+_LITTLE = 1e-6  # the square of such a part, below which what is left cannot be rounding
 
 
 @define(eq=False, repr=False, kw_only=True)
@@ -85,6 +86,17 @@ class Orthogonaliser:
             for k in range(max(0, column.k + 1 - self.recent.capacity), column.k):
                 self.recent.put(k, self.first.rows.row(k), 1.0)
             self.recent.put(column.k, column.v, column.v_unit)
+
+    def apply_quickly(self, column: Column, k: int) -> float | None:
+        """`apply` in its usual case, for real vectors whose sums need no read. Otherwise None."""
+        waiting = self.probation is not None and self.probation.sketch is not None
+        if self.first is None or self.recent or self.seam or waiting or column.vectors.is_complex:
+            return None
+        rows = self.first.rows
+        c = rows.overlaps(column.v, k)
+        column.v = rows.subtract(column.v, c)
+        length = column.vectors.v_norm(column.v)
+        return length if length and rows.square(c, 1.0 / length) < _LITTLE else None
 
     def apply(self, column: Column, k: int, size: float, measure: Measure) -> tuple[float, float]:
         """Clean the v of column k. Return its length, and that of the real overlaps removed.

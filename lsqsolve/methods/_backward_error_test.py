@@ -81,6 +81,9 @@ class BackwardErrorTest:
         # A gradient may have been rounded to zero, by Gram–Schmidt or by refusing a column.
         rounded = self._process.kept is not None or it.converged_d_norm
         grad = it.grad or (self._process.rounding * it.rbar if rounded else 0.0)
+        if self._options.atol is None:  # the default promises no more than rounding allows
+            largest, x_norm = self._process.largest, it.x_norm / it.rhs_norm
+            grad = max(grad, self._process.rounding * (it.rbar + largest * x_norm))
         if grad <= atol * it.a_norm * it.rbar and not (at_precision and it.grad == 0.0):
             return Reason.LEAST_SQUARES
         return Reason.COMPATIBLE_AT_PRECISION if at_precision else Reason.LEAST_SQUARES_AT_PRECISION

@@ -13,7 +13,7 @@ from attrs import define, field
 from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._point import Point
 from lsqsolve.methods._error_bound import ErrorBound
-from lsqsolve.methods._precision import tolerance
+from lsqsolve.methods._precision import is_well_damped, tolerance
 from lsqsolve.protocol import ConvergenceTest, Reason
 
 if TYPE_CHECKING:
@@ -56,6 +56,13 @@ class GradientTest:
         return grad == 0.0 or (
             k >= self.itmin and grad <= self.threshold(point) * 0.1**self.retries
         )
+
+    def overrides_itmin(self, grad: float, damp: float, rbar: float) -> bool:
+        """Whether a search must end now, since to go on would only fit the rounding."""
+        eps, a_norm = self._process.vectors.eps, self._process.largest
+        if self.itmin == inf or is_well_damped(damp, a_norm, eps):
+            return False
+        return grad <= 16.0 * eps * a_norm * rbar
 
     def rounding_in_gradient(self, point: Point) -> float:
         process = self._process

@@ -20,6 +20,11 @@ def tolerance(given: float | None, eps: float) -> float:
     return sqrt(eps) if eps < 1e-10 else 8.0 * eps
 
 
+def is_well_damped(damp: float, a_norm: float, eps: float) -> bool:
+    """Whether the damping keeps the steps along such singular values below √eps."""
+    return bool(damp > eps**0.25 * a_norm)
+
+
 def fits_at_precision(it: Iterate, margin: float) -> bool:
     return it.rbar <= margin * it.vectors.eps * (1.0 + it.a_norm * (it.x_norm / it.rhs_norm))
 
@@ -27,7 +32,7 @@ def fits_at_precision(it: Iterate, margin: float) -> bool:
 def watch_for_rounding(it: Iterate) -> None:
     """Call this wherever a solve goes on although it may have converged."""
     eps = it.vectors.eps
-    if it.converged_d_norm or it.qr.damp > sqrt(eps) * it.a_norm or it.a_cond > _HOPELESS:
+    if it.converged_d_norm or is_well_damped(it.qr.damp, it.a_norm, eps) or it.a_cond > _HOPELESS:
         return
     if it.least_grad <= 8.0 * eps * it.a_norm * it.rbar or fits_at_precision(it, 8.0):
         it.converged_d_norm = it.d_norm

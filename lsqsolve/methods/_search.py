@@ -6,7 +6,7 @@ so it never decides: it calls for a solve. So does a growth of k by a quarter, a
 growth by 4 %, which bounds the iterations that a stale λ can waste.
 """
 
-from math import inf, nan
+from math import hypot, inf, nan
 from typing import ClassVar
 
 from attrs import define, field
@@ -46,11 +46,12 @@ class Search(Stage):
         if k == 0:
             return problem.verdict_at_zero()
         grad = abs(self.frozen.rho_bar * self.frozen.phi_bar)
-        if k >= problem.test.itmin or not grad:
+        if k < problem.test.itmin:
+            due = self._cannot_wait(problem)
+        else:
             near = grad <= _NEAR * self.threshold and k >= self.next_solve_if_near
-            if near or grad <= self.threshold:
-                return self.solve(k, problem)
-        return self.solve(k, problem) if k >= self.next_solve else None
+            due = near or grad <= self.threshold
+        return self.solve(k, problem) if due or k >= self.next_solve else None
 
     def solve(self, k: int, problem: Subproblem) -> Reason | None:
         """Solve the secular equation at a column that is known, and give the verdict on it."""
@@ -65,12 +66,19 @@ class Search(Stage):
             problem.test.threshold(point) * 0.1**problem.test.retries,
         )
         self.next_solve = k + max(k // 4, 4) if found.solved else k + 1
-        self.next_solve_if_near = k + max(k // 25, 1)
-        if grad and (k < problem.test.itmin or grad > self.threshold):
+        self.next_solve_if_near = (
+            k + max(k // 25, 1) if _may_go_stale(found, problem) else self.next_solve
+        )
+        if not (self._cannot_wait(problem) if k < problem.test.itmin else grad <= self.threshold):
             return None
         if found.solved:
             return Reason.GRADIENT
         return None if grad else Reason.NEWTON_LIMIT  # with no next column to go on at
+
+    def _cannot_wait(self, problem: Subproblem) -> bool:
+        qr = self.frozen
+        rbar = hypot(qr.phi_bar, qr.psi_norm)
+        return not qr.grad or problem.test.overrides_itmin(qr.grad, qr.damp, rbar)
 
     def move_to(self, k: int, problem: Subproblem) -> None:
         """Take up the search at a column that is known."""
@@ -99,3 +107,16 @@ class Search(Stage):
         if k <= 0:
             return self.held
         return self.projection(k, problem).point(problem.b_norm, problem.iterate.bound)
+
+
+def _may_go_stale(found: Projection, problem: Subproblem) -> bool:
+    """Whether λ can still move enough to change the gradient by 1 %.
+
+    x is within ‖g‖/λ of its limit, which moves λ by reach² times as much, relatively. The gradient
+    is a product over the singular values s of Bₖ, with d ln‖g‖/dλ = −Σ 1/(s² + λ) = −‖D‖².
+    """
+    if not (found.damp and found.x_norm):
+        return True
+    x_error = found.qr.grad / found.damp / found.damp * (problem.b_norm / found.x_norm)
+    gain = found.reach * (found.a_cond / found.a_norm)
+    return not x_error * gain * gain < 0.01

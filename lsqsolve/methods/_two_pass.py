@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 
 _NEWTON_STEPS = 100  # for bitmax=None
 _RETRIES = 3
+_NOT_FINITE = Reason.NOT_FINITE  # slow to reach through its class
 
 
 @define(eq=False, repr=False, kw_only=True)
@@ -115,7 +116,7 @@ class TwoPass(Method):
         reason = stage.take(column, self._problem)
         if k <= self.iter or self.in_second_pass:
             self.iter_pass2 += stage.FORMS_X
-        elif reason is not Reason.NOT_FINITE:
+        elif reason is not _NOT_FINITE:
             self.iter = k
         return (
             self._meet_bound(stage) if reason is MET_BOUND and isinstance(stage, Direct) else reason

@@ -11,6 +11,7 @@ AUTOMATIC_MEMORY = 256 << 20  # bytes
 _RESERVED = 32  # vectors allocated at once, if that many were asked for
 _RESERVED_BYTES = 256 << 10  # the most allocated at once on our own initiative
 _COST_OF_ASKING = 1 << 15  # for a product, in multiply-adds, however small the matrix
+_TINY = 2048  # entries, below which a solve is too short to repay the calls that the work takes
 _SMALL = 2048  # with so few unknowns the work is cheap, and waiting to begin it saves nothing
 _REVIEW = 100  # the iteration by which singular values have converged, if they ever will
 _FEWEST = 8  # fewer automatic vectors than this gain too little
@@ -62,5 +63,6 @@ def _affordable(n: int, fitting: int, product_cost: int | None) -> int:
     """With k vectors an iteration takes 2kn more multiply-adds: no more than its two products."""
     count = fitting - 2  # the probation, and then the seam, have vectors of their own
     if product_cost is not None:
-        count = min(count, (product_cost + _COST_OF_ASKING) // n)
-    return count if count >= _FEWEST else 0
+        asking = _COST_OF_ASKING if product_cost >= _TINY else 0
+        count = min(count, (product_cost + asking) // n)
+    return count if count >= min(n, _FEWEST) else 0

@@ -15,6 +15,8 @@ from problems import (
     gradient_norm,
     norm,
     one_call,
+    public_oracle,
+    public_problem,
     random_problem,
     solved,
     unconstrained,
@@ -103,6 +105,32 @@ def test_itmin_does_not_iterate_on_rounding(kind, reorthogonalise, dtype, tolera
         solver.resume(itmin=1000)
         drive(solver, A, b)
         assert_close(solver.x, x, tolerance)
+
+
+@pytest.mark.parametrize("reorthogonalise", [0, "auto"])
+@pytest.mark.parametrize(("dtype", "sigma", "tolerance"), [("d", 1e-14, 1e-8), ("f", 1e-7, 1e-3)])
+def test_nor_does_it_in_a_search(reorthogonalise, dtype, sigma, tolerance):
+    for seed in range(10):
+        A, b = rank_deficient(seed, dtype)
+        solver = solved(LSRT, A, b, sigma=sigma, itmin=90, reorthogonalise=reorthogonalise)
+        assert solver.info.converged
+        assert_close(solver.x, Oracle(A, b).solve(sigma=sigma), tolerance)
+
+
+@each_damped
+@pytest.mark.parametrize("reorthogonalise", [50, "auto"])
+def test_a_zero_tolerance_on_a_rank_deficient_matrix(kind, reorthogonalise):
+    options = {"atol": 0, "btol": 0, "conlim": 0, "reorthogonalise": reorthogonalise}
+    result = one_call(kind, *public_problem("Maragal_2"), **options)
+    assert result.info.reason is Reason.LEAST_SQUARES_AT_PRECISION
+    assert_close(result.x, public_oracle("Maragal_2").damped(), 1e-11)
+
+
+@each_damped
+def test_the_default_says_when_rounding_is_above_it(kind):
+    A, noise = random_problem(dtype="f")
+    reasons = [solved(kind, A, A.sum(1) + size * noise).info.reason for size in (10, 1e-3)]
+    assert reasons == [Reason.LEAST_SQUARES, Reason.LEAST_SQUARES_AT_PRECISION]
 
 
 @each_damped
