@@ -63,7 +63,7 @@ def small(size: Size) -> Iterator[Row]:
     A, b = problems.galahad_matrix(50)
     yield from _small("GALAHAD example, n = 50", A, b, iterations=50, rounds=size(300, 1))
     A, b = problems.public("illc1850")
-    yield from _small("illc1850", A, b, iterations=2000, rounds=size(7, 1))
+    yield from _small("illc1850", A, b, iterations=size(2000, 20), rounds=size(7, 1))
 
 
 def blas_caller(size: Size) -> Iterator[Row]:

@@ -24,7 +24,6 @@ from benchmarks.harness import (
     compare,
     duration,
     output_of,
-    race,
     require_close,
 )
 from benchmarks.overhead import outside_products, step_loop
@@ -123,6 +122,6 @@ def importing(size: Size) -> Iterator[Row]:
         return Timed(float(printed), None)
 
     statements = "import lsqsolve", "from lsqsolve import LSQR", "from lsqsolve import *"
-    times, _ = race({each: partial(timed, each) for each in statements}, size(7, 1))
+    times, _ = best_of({each: partial(timed, each) for each in statements}, size(7, 1))
     for statement, seconds in times.items():
         yield Row(f"`{statement}`, after numpy and attrs", duration(seconds))

@@ -108,7 +108,7 @@ def _petsc_lsqr(folder: Path, iterations: int) -> Timed:
 
 def petsc(size: Size) -> Iterator[Row]:
     iterations = size(30, 5)
-    for name, (A, b) in _grid(size), _random(size):
+    for name, (A, b) in (make(size) for make in (_grid, _random)[: size(2, 1)]):
         A.sum_duplicates()  # PETSc would keep only one of them
         with tempfile.TemporaryDirectory() as folder:
             for part in "shape", "indptr", "indices", "data":

@@ -95,7 +95,7 @@ def step_loop(size: Size) -> Iterator[Row]:
 
 def growth(size: Size) -> Iterator[Row]:
     """LSTR's time as the iteration count grows, at a fixed n."""
-    example = Example(size(5000, 500))
+    example = Example(size(5000, 100))
     counts = [example.n * tenths // 10 for tenths in (7, 10, 14)]  # on the boundary, unconverged
     contenders = {str(k): partial(example.by_us, LSTR, radius=1.0, itmax=k) for k in counts}
     times, _ = best_of(contenders, size(3, 1))
