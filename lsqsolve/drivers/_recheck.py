@@ -24,6 +24,7 @@ _IMBALANCE = 1000.0  # by which x may look worse with unit columns than it does 
 _TIGHTEST = 1e-7  # a tighter tolerance does not make the test with unit columns any stricter
 _SURE_ERROR = 2e-3  # a damped x that is known to be this good needs no such test
 _RANGE = 1e145  # within which a product of two norms is a float
+_LEAST_SQUARES = Reason.LEAST_SQUARES, Reason.LEAST_SQUARES_AT_PRECISION
 
 
 def can_recheck(task: Task[Any], info: Info) -> bool:
@@ -125,9 +126,12 @@ class Recheck:
         given = [getattr(options, name, None) or 0.0 for name in ("atol", "btol", "stop_relative")]
         asked = max(tolerance(None, self._vectors.eps), *given)
         own = self._errors(grad_norm=self._grad_norm, x_norm=info.x_norm, a_norm=info.a_norm)
-        limit = _IMBALANCE * max(_TIGHTEST, asked, min(own.least_squares, own.compatible))
+        by_gradient = info.reason in _LEAST_SQUARES or own.least_squares <= own.compatible
+        limit = _IMBALANCE * max(
+            _TIGHTEST, asked, own.least_squares if by_gradient else own.compatible
+        )
         # An x accepted for its gradient is excused by its residual only within the tolerance.
-        return _BackwardErrors(limit, limit if own.compatible < own.least_squares else 2.0 * asked)
+        return _BackwardErrors(limit, 2.0 * asked if by_gradient else limit)
 
     def _column_lengths(self) -> Vector | None:
         """Those of the problem that `Truth` describes, or None if they are not known."""

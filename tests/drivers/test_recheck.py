@@ -164,3 +164,10 @@ def test_a_small_column_beside_one_that_explains_nearly_all_of_b(kind):
     b = 1e-4 * times + 2 * treated + 0.1 * rng.standard_normal(500)
     with pytest.warns(ConvergenceWarning, match="column 0 is so small"):
         one_call(kind, np.c_[treated, times], b)
+
+
+def test_a_true_alarm_on_a_public_matrix():
+    A, b = public_problem("PILOTNOV")
+    with pytest.warns(ConvergenceWarning):
+        early = lsqr(A, b, atol=1e-6, btol=1e-6)
+    assert early.info.r_norm > 1.05 * lsqr(A, b, precond="columns").info.r_norm
