@@ -83,7 +83,7 @@ class Outcome:
 
     def _history(self) -> tuple[Info, ...]:
         history: tuple[Info, ...] = self.task.solver.history
-        if self.task.transform.stands_in:  # it was restated as it grew
+        if not history or self.task.transform.stands_in:  # then it was restated as it grew
             return history
         return tuple(self.task.restated(info, None) for info in history)
 

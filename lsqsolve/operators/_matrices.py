@@ -29,6 +29,8 @@ def recognise(value: Any, name: str) -> Any:
 
 
 def stored_entries(matrix: Any) -> int:
+    if isinstance(matrix, np.ndarray):
+        return matrix.size
     if str(getattr(matrix, "layout", "")).startswith("torch.sparse"):
         return int((matrix.coalesce() if matrix.is_sparse else matrix).values().numel())
     dense = matrix.shape[0] * matrix.shape[1]
