@@ -30,4 +30,4 @@ def sparse_sides(size: Size) -> Iterator[Row]:
     rng, m, n = np.random.default_rng(0), size(60_000, 600), size(10_000, 100)
     A = scipy.sparse.random_array((m, n), density=8 / n, format="csr", rng=rng)
     case = f"lsqr, 32 columns, CSR {m:,} x {n:,} with 8 entries a row"
-    yield _against_a_loop(case, A, rng.standard_normal((m, 32)), size(3, 1))
+    yield _against_a_loop(case, A, rng.standard_normal((m, 32)), size(2, 1))

@@ -54,13 +54,13 @@ def solve(
         for options in each:
             require_same(space, decisive(options))
 
-    damps, tasks = [getattr(options, "damp", 0.0) for options in each], []
     with vectors.on_device():
+        damps = [getattr(options, "damp", 0.0) for options in each]
         transforms = inputs.transforms(vectors, damps, each[0].unit_vectors)
+        tasks = []
         for options, transform in zip(each, transforms, strict=True):
             options, setup = transform.options(options), transform.setup(space, out)
-            if len(each) > 1:
-                setup = evolve(setup, memory=setup.memory // len(each))
+            setup.memory //= len(each)
             solver = start(kind, options, setup)
             if watch.checkpoint is not None:
                 solver = saved_or(solver, transform, watch.checkpoint, given)

@@ -23,6 +23,7 @@ _SLACK = 10.0  # by which a true norm may miss its target
 _IMBALANCE = 1000.0  # by which x may look worse with unit columns than it does to the solver
 _TIGHTEST = 1e-7  # a tighter tolerance does not make the test with unit columns any stricter
 _SURE_ERROR = 2e-3  # a damped x that is known to be this good needs no such test
+_HARMLESS = 0.03  # the rough error in x up to which half-precision products cause no warning
 _RANGE = 1e145  # within which a product of two norms is a float
 _LEAST_SQUARES = Reason.LEAST_SQUARES, Reason.LEAST_SQUARES_AT_PRECISION
 
@@ -61,22 +62,30 @@ class Recheck:
     # Do the solver's own tests hold?
 
     def contradicts_the_recurrences(self) -> bool:
-        """Whether neither test holds, by a margin that rounding cannot explain."""
+        return self._info.iter > 0 and not self._holds_within(self._vectors.agreement)
+
+    def _holds_within(self, precision: float) -> bool:
+        """Whether either test holds, but for relative errors of this size in the products."""
         info, stepper = self._info, self._stepper
-        if info.iter == 0:
-            return False
         grad_target, residual_target = stepper.targets()
         size = hypot(stepper.process.largest, 0.0 if self._system.damp else self._damp)
-        rounding = self._vectors.agreement * (size * info.x_norm + self._b_norm)
+        rounding = precision * (size * info.x_norm + self._b_norm)
         allowed = _SLACK * max(info.grad_norm, grad_target) + max(info.a_norm, size) * rounding
         fits = residual_target > 0 and self._truth.rbar_norm <= _SLACK * residual_target + rounding
-        return not (fits or self._grad_norm <= allowed)
+        return fits or self._grad_norm <= allowed
+
+    def _is_as_good_as_half_precision_allows(self) -> bool:
+        """Whether products that show their low precision explain it, and have left x usable."""
+        eps, condition = self._vectors.product_eps(), self._info.a_cond / self._info.iter
+        return eps * condition < _HARMLESS and self._holds_within(eps)
 
     def contradiction(self) -> str | None:
-        """What to say of that, unless the caller has heard it or has asked not to."""
+        """What to say of that, unless the caller has heard it or has asked for it."""
         stepper, system = self._stepper, self._system
         has_operator = not system.weighted.is_stored or any(f.is_operator for f in system.factors())
         if has_operator and (stepper.adjoint_suspect or not stepper.options.check_products):
+            return None
+        if has_operator and self._is_as_good_as_half_precision_allows():
             return None
         written = "x was written to during the solve (a callback must copy solver.x to change it)"
         if has_operator:

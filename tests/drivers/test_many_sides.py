@@ -18,6 +18,7 @@ from problems import (
 )
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+import lsqsolve.drivers._launch
 from lsqsolve import (
     LSMR,
     LSQR,
@@ -152,6 +153,18 @@ def test_under_a_time_limit_the_columns_share_the_time():
     )
     assert_close(lsqr(operator, B, time_limit=1e6).x, np.linalg.pinv(A) @ B, 1e-7)
     assert "".join(order).startswith("TTAATT")
+
+
+def test_the_columns_share_the_memory_for_stored_vectors(monkeypatch):
+    shares, original = [], lsqsolve.drivers._launch.start
+
+    def recording(kind, options, setup):
+        shares.append(setup.memory)
+        return original(kind, options, setup)
+
+    monkeypatch.setattr(lsqsolve.drivers._launch, "start", recording)
+    lstr(*sides(4), radius=1)
+    assert shares == 4 * [64 << 20]
 
 
 def test_progress_and_pickling(capsys):

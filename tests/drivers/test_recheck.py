@@ -171,3 +171,17 @@ def test_a_true_alarm_on_a_public_matrix():
     with pytest.warns(ConvergenceWarning):
         early = lsqr(A, b, atol=1e-6, btol=1e-6)
     assert early.info.r_norm > 1.05 * lsqr(A, b, precond="columns").info.r_norm
+
+
+def test_half_precision_products_warn_only_where_they_spoil_x():
+    torch = pytest.importorskip("torch")
+    A, b = gaussian()
+
+    def solve(A):
+        M = torch.tensor(A).bfloat16()
+        operator = Operator(A.shape, lambda v: M @ v.bfloat16(), lambda u: M.T @ u.bfloat16())
+        return lsqr(operator, torch.tensor(b).float())
+
+    assert_close(solve(A).x.numpy(), Oracle(A, b).solve(), 0.03)
+    with pytest.warns(ConvergenceWarning, match="inexact products"):
+        solve(A * np.logspace(0, -2, 50) @ np.linalg.qr(A[:50])[0])

@@ -79,7 +79,6 @@ def test_autocast_leaves_the_solver_and_a_stored_matrix_alone(kind, half):
 @pytest.mark.parametrize("half", [torch.bfloat16, torch.float16])
 @pytest.mark.parametrize("way", ["loop", "operator", "linearise"])
 @pytest.mark.filterwarnings("ignore:LSTR did not converge")
-@pytest.mark.filterwarnings("ignore:.*The likely cause is inexact products")
 def test_products_under_autocast(backend, kind, half, way):
     A, b = random_problem(dtype="f")
     with torch.autocast("cpu", half):
