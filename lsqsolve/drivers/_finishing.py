@@ -40,10 +40,9 @@ class Outcome:
         own, self.info = self.info, self.task.restated(self.info, truth)
         if truth and self._rechecks:
             self._recheck(Recheck(self.task, own, truth))
-            return
-        if truth:
+        elif truth:
             self.info = evolve(self.info, products=self.info.products + 2)
-        if text := why_unconverged(self.task, self.info):
+        if self.complaint is None and (text := why_unconverged(self.task, self.info)):
             self.complaint = _Complaint(self.info.reason, text)
 
     def _recheck(self, recheck: Recheck) -> None:
@@ -52,6 +51,8 @@ class Outcome:
             kind, text = "contradiction", recheck.contradiction()
         else:
             kind, text = "oversight", recheck.oversight()
+        if text and not self.info.converged:
+            text = f"The end is INFEASIBLE, but the residual may not be the least. {text}"
         self.complaint = None if text is None else _Complaint(kind, text)
 
     @property

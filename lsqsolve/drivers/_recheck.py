@@ -22,6 +22,8 @@ from lsqsolve.spaces._base import Vector
 _SLACK = 10.0  # by which a true norm may miss its target
 _IMBALANCE = 1000.0  # by which x may look worse with unit columns than it does to the solver
 _TIGHTEST = 1e-7  # a tighter tolerance does not make the test with unit columns any stricter
+_ROUNDING = 10.0  # in a gradient, in units of eps·‖A‖(‖b‖ + ‖A‖‖x‖)
+_CLOSE = 0.1  # the largest part of b that the residual of a compatible system can be
 _SURE_ERROR = 2e-3  # a damped x that is known to be this good needs no such test
 _HARMLESS = 0.03  # the rough error in x up to which half-precision products cause no warning
 _RANGE = 1e145  # within which a product of two norms is a float
@@ -32,7 +34,9 @@ def can_recheck(task: Task[Any], info: Info) -> bool:
     if info.reason is Reason.ZERO_SOLUTION and not task.stepper.takes_precond:
         return False  # LSDP's x = 0 makes no claim about the gradient
     sizes = task.transform.b_norm, info.a_norm or 1.0
-    return info.converged and 1.0 / _RANGE < min(sizes) <= max(sizes) < _RANGE
+    # INFEASIBLE claims a least-squares x too, but only a stored matrix is multiplied to check it.
+    is_least = info.reason is Reason.INFEASIBLE and task.transform.system.weighted.is_stored
+    return (info.converged or is_least) and 1.0 / _RANGE < min(sizes) <= max(sizes) < _RANGE
 
 
 @define(eq=False, repr=False)
@@ -123,11 +127,11 @@ class Recheck:
         return self._hidden_direction() if self._is_precond else self._short_column(column)
 
     def _errors(self, *, grad_norm: float, x_norm: float, a_norm: float) -> _BackwardErrors:
-        rbar_norm = self._truth.rbar_norm
-        least_squares = (
-            grad_norm / a_norm / rbar_norm if a_norm and rbar_norm else grad_norm and inf
-        )
-        return _BackwardErrors(least_squares, rbar_norm / (self._b_norm + a_norm * x_norm))
+        """Those of the true residual, and of the part of a gradient that is more than rounding."""
+        rbar_norm, scale = self._truth.rbar_norm, self._b_norm + a_norm * x_norm
+        excess = max(0.0, grad_norm - _ROUNDING * self._vectors.eps * a_norm * scale)
+        least_squares = excess / a_norm / rbar_norm if a_norm and rbar_norm else excess and inf
+        return _BackwardErrors(least_squares, rbar_norm / scale)
 
     def _limits(self) -> _BackwardErrors:
         """The errors above which x is in doubt, given those that the solver accepted."""
@@ -135,12 +139,14 @@ class Recheck:
         given = [getattr(options, name, None) or 0.0 for name in ("atol", "btol", "stop_relative")]
         asked = max(tolerance(None, self._vectors.eps), *given)
         own = self._errors(grad_norm=self._grad_norm, x_norm=info.x_norm, a_norm=info.a_norm)
-        by_gradient = info.reason in _LEAST_SQUARES or own.least_squares <= own.compatible
-        limit = _IMBALANCE * max(
-            _TIGHTEST, asked, own.least_squares if by_gradient else own.compatible
+        limit = _IMBALANCE * max(_TIGHTEST, asked, min(own.least_squares, own.compatible))
+        # Unless the solver has found Ax close to b, a residual excuses x only within the tolerance.
+        is_close = (
+            info.reason not in _LEAST_SQUARES
+            and own.compatible < max(own.least_squares, _SLACK * asked)
+            and self._truth.rbar_norm < _CLOSE * self._b_norm
         )
-        # An x accepted for its gradient is excused by its residual only within the tolerance.
-        return _BackwardErrors(limit, 2.0 * asked if by_gradient else limit)
+        return _BackwardErrors(limit, limit if is_close else 2.0 * asked)
 
     def _column_lengths(self) -> Vector | None:
         """Those of the problem that `Truth` describes, or None if they are not known."""

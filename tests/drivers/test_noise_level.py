@@ -54,3 +54,12 @@ def test_checkpoint(tmp_path):
     x, noise = noise_at(A, b, 5)
     lsdp(A, b, noise=noise, checkpoint=tmp_path / "s.npz", callback=lambda solver: solver.stop())
     assert_close(lsdp(A, b, noise=noise, checkpoint=tmp_path / "s.npz").x, x, 1e-6)
+
+
+def test_a_small_column_is_not_mistaken_for_infeasibility():
+    rng = np.random.default_rng(0)
+    treated, times = rng.integers(0, 2, 200), 1.7e9 + 1e6 * rng.random(200)
+    A, b = np.c_[treated, times], 2 * treated + 0.1 * rng.standard_normal(200)
+    with pytest.warns(ConvergenceWarning, match="may not be the least.*column 0 is so small"):
+        lsdp(A, b, noise=2)
+    assert lsdp(A, b, noise=2, inverse_scale="columns").info.converged

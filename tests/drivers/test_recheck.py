@@ -166,11 +166,13 @@ def test_a_small_column_beside_one_that_explains_nearly_all_of_b(kind):
         one_call(kind, np.c_[treated, times], b)
 
 
-def test_a_true_alarm_on_a_public_matrix():
+def test_true_alarms_on_a_public_matrix():
     A, b = public_problem("PILOTNOV")
-    with pytest.warns(ConvergenceWarning):
-        early = lsqr(A, b, atol=1e-6, btol=1e-6)
-    assert early.info.r_norm > 1.05 * lsqr(A, b, precond="columns").info.r_norm
+    least = lsqr(A, b, precond="columns").info.r_norm
+    for dtype in "fd":
+        with pytest.warns(ConvergenceWarning):
+            early = lsqr(A.astype(dtype), b.astype(dtype), atol=1e-6, btol=1e-6)
+        assert early.info.r_norm > 1.05 * least
 
 
 def test_half_precision_products_warn_only_where_they_spoil_x():
