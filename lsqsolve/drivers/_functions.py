@@ -11,11 +11,10 @@ from lsqsolve.drivers._loop import Path, Watch
 from lsqsolve.drivers._result import Result
 from lsqsolve.solvers._keywords import (
     LsdpKeywords,
-    LsmrKeywords,
-    LsqrKeywords,
     LsrtKeywords,
     LstrKeywords,
     Real,
+    ToleranceKeywords,
     showing_options,
 )
 from lsqsolve.solvers._lsdp import LSDP
@@ -34,6 +33,15 @@ from lsqsolve.solvers._options import (
 ByColumn = Real | Sequence[float] | np.ndarray[Any, Any]
 
 
+class _LsmrKeywords(ToleranceKeywords, total=False):
+    damp: ByColumn
+    x0: Any
+
+
+class _LsqrKeywords(_LsmrKeywords, total=False):
+    wantse: bool
+
+
 @showing_options(LsqrOptions, **ONE_PASS_DEFAULTS)
 def lsqr(
     A: Any,
@@ -47,7 +55,7 @@ def lsqr(
     progress: bool = False,
     checkpoint: Path | None = None,
     checkpoint_every: float = 60.0,
-    **options: Unpack[LsqrKeywords],
+    **options: Unpack[_LsqrKeywords],
 ) -> Result[LSQR]:
     """Minimise ‖W(Ax − b)‖² + damp²‖Lx‖² by LSQR.
 
@@ -124,7 +132,7 @@ def lsmr(
     progress: bool = False,
     checkpoint: Path | None = None,
     checkpoint_every: float = 60.0,
-    **options: Unpack[LsmrKeywords],
+    **options: Unpack[_LsmrKeywords],
 ) -> Result[LSMR]:
     """Minimise ‖W(Ax − b)‖² + damp²‖Lx‖² by LSMR.
 

@@ -105,7 +105,7 @@ def _numpy_map(matrix: Any, vectors: Vectors, name: str) -> Map:
             return factor @ x if x.ndim == 1 else (x.T @ factor.T).T
 
         if is_sparse(factor):
-            return by_parts if in_parts else factor.__matmul__  # type: ignore[no-any-return]
+            return by_parts if in_parts else factor.__matmul__
         # The solver reports what is not finite. SciPy's sparse products do not warn of it anyway.
         return np.errstate(all="ignore")(by_parts if in_parts else dense)
 

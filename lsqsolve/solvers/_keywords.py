@@ -44,11 +44,14 @@ class _Keywords(TypedDict, total=False):
     out: TextIO | None
 
 
-class DampedKeywords(_Keywords, total=False):
-    damp: Real
+class ToleranceKeywords(_Keywords, total=False):
     atol: Real | None
     btol: Real | None
     conlim: Real
+
+
+class DampedKeywords(ToleranceKeywords, total=False):
+    damp: Real
 
 
 class LsmrKeywords(DampedKeywords, total=False):
