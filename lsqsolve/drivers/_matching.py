@@ -2,16 +2,16 @@
 
 import os
 from collections.abc import Container
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from attrs import asdict, evolve
 
-from lsqsolve.checkpoint import load
+from lsqsolve.drivers._rank_files import load_if_saved
 from lsqsolve.drivers._transform import Transform
 from lsqsolve.protocol import CheckpointError, Status
 from lsqsolve.solvers._declaring import role_of
 from lsqsolve.solvers._solver import Solver, stepper_of
-from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
+from lsqsolve.spaces._mpi import raise_on_all_ranks
 
 _S = TypeVar("_S", bound=Solver)
 
@@ -67,18 +67,17 @@ def saved_or(
     fresh: _S, transform: Transform, path: str | os.PathLike[str], given: Container[str]
 ) -> _S:
     """The solver in the file, if there is one. `given` names the options that the caller set."""
-    stepper, exists = stepper_of(fresh), os.path.exists(path)
-    require_same(stepper.space, {"whether the checkpoint exists": exists}, CheckpointError)
-    if not exists:
+    stepper = stepper_of(fresh)
+    saved: _S | None = load_if_saved(path, space=stepper.space, like=transform.b, out=stepper.out)
+    if saved is None:
         return fresh
-    saved: Any = load(path, space=stepper.space, like=transform.b, out=stepper.out)
     try:
         _take_over(saved, fresh, transform, given)
     except CheckpointError as error:
         raise CheckpointError(
             f"cannot resume from {os.fspath(path)}: {error}. To start afresh, remove the file"
         ) from None
-    return saved  # type: ignore[no-any-return]
+    return saved
 
 
 def _take_over(saved: Solver, fresh: Solver, transform: Transform, given: Container[str]) -> None:

@@ -8,9 +8,10 @@ from types import FrameType
 from typing import Any, Protocol, Self
 
 from lsqsolve._warn import warn
+from lsqsolve.drivers._rank_files import save_together
 from lsqsolve.operators._calling import call_out
 from lsqsolve.protocol import Action, Status
-from lsqsolve.spaces._mpi import MPISpace, raise_on_all_ranks, ranks_of
+from lsqsolve.spaces._mpi import MPISpace, ranks_of
 
 
 class Savable(Protocol):
@@ -32,8 +33,8 @@ class Saver:
         self._interrupted = self._handling = False
 
     def __enter__(self) -> Self:
-        with raise_on_all_ranks(self._space):
-            self._solver.save(self._path)  # a path that cannot be written fails before any work
+        # A path that cannot be written fails here, before any work.
+        save_together(self._solver.save, self._path, self._space)
         self._due = perf_counter() + self._every
         self._handling = (
             threading.current_thread() is threading.main_thread()
@@ -79,7 +80,7 @@ class Saver:
 
     def _save(self) -> None:
         try:
-            self._solver.save(self._path)
+            save_together(self._solver.save, self._path, self._space)
         except OSError as error:  # the solve is worth more than its checkpoint
             warn(
                 f"the checkpoint was not written, and the last one stands: {error}", RuntimeWarning

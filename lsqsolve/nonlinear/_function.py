@@ -172,15 +172,13 @@ def nls(
 
 def _saved_or(fresh: FitStepper, r0: Vector, path: Path) -> FitStepper:
     """The fit in the file, if there is one, with the limits and tolerances of the fresh one."""
-    from lsqsolve.checkpoint import load
+    from lsqsolve.drivers._rank_files import load_if_saved
 
     fit = fresh.fit
     fresh.origin = (*fit.vectors.fingerprint(r0), fit.point.x_norm)
-    exists = os.path.exists(path)
-    require_same(fit.space, {"whether the checkpoint exists": exists}, CheckpointError)
-    if not exists:
+    loaded = load_if_saved(path, space=fit.space, like=fit.point.x, out=fresh.out)
+    if loaded is None:
         return fresh
-    loaded = load(path, space=fit.space, like=fit.point.x, out=fresh.out)
     try:
         if not isinstance(loaded, NLS):
             raise ValueError(f"it holds an {type(loaded).__name__}")

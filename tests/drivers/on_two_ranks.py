@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from mpi4py import MPI
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from problems import assert_close, random_problem
 
 from lsqsolve import LSQR, ConvergenceWarning, Operator, lsqr, lstr, run
@@ -82,9 +82,37 @@ def check_many_sides_and_the_recheck():
         lsqr(**mine(A=A[MINE] * np.r_[1e-12, np.ones(11)]))
 
 
+def check_a_kill_at_each_point_of_a_save(folder):
+    """Each case gives the iteration in NAME and in NAME.next on each rank, and the one resumed."""
+    saved, path = {}, folder / f"killed-{WORLD.rank}.npz"
+    following = Path(f"{path}.next")
+    for k in (2, 5):
+        lsqr(**mine(checkpoint=path, callback=lambda s, k=k: s.info.iter == k and s.stop()))
+        saved[k] = path.read_bytes()
+    whole = lsqr(**mine()).x
+    for files, resumed in [
+        ([(2, 5), (2, None)], 2),
+        ([(2, 5), (2, 5)], 5),
+        ([(5, None), (2, 5)], 5),
+        ([(None, 2), (None, None)], 0),
+        ([(2, None), (None, 2)], 2),
+    ]:
+        for name, k in zip((path, following), files[WORLD.rank], strict=True):
+            name.unlink(missing_ok=True)
+            if k:
+                name.write_bytes(saved[k])
+        seen = []
+        result = lsqr(
+            **mine(checkpoint=path, callback=lambda s, seen=seen: seen.append(s.info.iter))
+        )
+        assert (seen[0], following.exists()) == (resumed + 1, False)
+        assert_array_equal(result.x, whole)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("error")
     check_arguments_that_must_agree(Path(sys.argv[1]))
+    check_a_kill_at_each_point_of_a_save(Path(sys.argv[1]))
     check_penalty_and_history()
     check_standard_errors()
     check_many_sides_and_the_recheck()

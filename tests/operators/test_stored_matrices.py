@@ -117,7 +117,7 @@ def test_unit_columns(layout):
 
 def test_large_complex_dense_matrix_in_blocks():
     A, b = random_problem(70_000, 62, complex)
-    result, solver = lsqr(A, b, atol=1e-13), LSQR(b, 62, atol=1e-13)
+    result, solver = lsqr(A, b, atol=1e-13, reorthogonalise=0), LSQR(b, 62, atol=1e-13)
     assert (
         check_solution(Operator(A.shape, A.dot, A.conj().T.dot), b, result.x).relative_grad < 1e-10
     )
