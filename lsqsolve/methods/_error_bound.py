@@ -2,8 +2,8 @@
 
 Let σ̄² = σ² + λ, where σ is a lower bound on the least nonzero singular value of A. For a fixed λ
 the error is at most ‖g‖/σ̄², where g is the gradient. For LSQR, Gauss–Radau quadrature allows g to
-be replaced by the least gradient in the Krylov space, ‖g‖/‖w‖ (Meurant and Tichý, 2019). Where λ
-itself depends on x, the monotonicity of the rule gives twice that bound.
+be replaced by the least gradient in the Krylov space, ‖g‖/‖w‖. Where λ itself depends on x, the
+monotonicity of the rule gives twice that bound.
 
 The recurrences see none of the rounding. The computed process satisfies AV = UB + F and
 AᵀU = VLᵀ + G, with F and G of the order of eps·‖A‖. So the true gradient has two more terms, AᵀFy
