@@ -9,6 +9,7 @@ from attrs import define
 
 from lsqsolve._warn import warn
 from lsqsolve.protocol import AdjointWarning
+from lsqsolve.spaces._dtypes import is_below_double
 
 ITERATIONS_TESTED = 2
 
@@ -25,7 +26,7 @@ class AdjointTest:
         """Take that inner product, βₖ₊₁ and αₖ, each as a fraction of ‖A‖."""
         self.trust *= beta * (alpha if k > 1 else 1.0)
         self.mismatch = max(self.mismatch, overlap * self.trust)
-        if overlap * self.trust > max(4.0 * eps, 1e-3 if eps > 1e-10 else 1e-4):
+        if overlap * self.trust > max(4.0 * eps, 1e-3 if is_below_double(eps) else 1e-4):
             self.defect, self.unreported = overlap * self.trust, True
         self.active = k < ITERATIONS_TESTED and not self.defect
 

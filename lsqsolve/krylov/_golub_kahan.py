@@ -25,7 +25,7 @@ from attrs import define, field
 
 from lsqsolve.krylov._adjoint_test import ITERATIONS_TESTED, AdjointTest
 from lsqsolve.krylov._column import Column
-from lsqsolve.krylov._orthogonaliser import Orthogonaliser
+from lsqsolve.krylov._kept import KeptVectors
 from lsqsolve.spaces._base import Scalar, UVector, Vector, Vectors, VVector
 
 # The range of ‖u‖². It is narrow because the caller may work in a lower precision than we do.
@@ -64,7 +64,7 @@ class GolubKahan(Column):
     largest: float = 0.0  # of all α and β: a lower bound on ‖A‖
     rounding: float = 0.0  # eps·largest: the error of a product with a unit vector
     adjoint_test: AdjointTest
-    kept: Orthogonaliser | None = None
+    kept: KeptVectors | None = None
     unit_vectors: bool = field(default=False, init=False)
     u_as_given: bool = field(default=True, init=False)  # False if it was scaled after the FORWARD
 
@@ -108,9 +108,10 @@ class GolubKahan(Column):
         vectors, k, s = self.vectors, self.k + 1, self.u_length
         length, kept = None, self.kept
         if self.tail is None and k > ITERATIONS_TESTED and not vectors.deferred:
-            length = (
-                kept.apply_quickly(self, k) if kept and kept.is_used else vectors.v_norm(self.v)
-            )
+            if kept is None or not kept.is_used:
+                length = vectors.v_norm(self.v)
+            else:
+                length = kept.orthogonalise_quickly(self, k)
         if length is None:
             length = self._complete_v(k, iterate)
         v_length = -length if s < 0.0 else length
@@ -149,34 +150,37 @@ class GolubKahan(Column):
         return factor
 
     def _complete_v(self, k: int, iterate: DeferredDots) -> float:
-        """Return ‖v‖, with all that the plain case can skip, as a rule still in a single read."""
+        """Return ‖v‖, with all that the usual case can skip, as a rule still in a single read."""
         vectors, s = self.vectors, abs(self.u_length)
         if self.tail is not None:
             self.v = vectors.combine(self.v, self.tail, 1.0, self.damp)
 
-        testing, along_w = self.adjoint_test.active and k > 0, [0.0]
+        testing, along_w = self.adjoint_test.active and k > 0, 0.0
 
         def measure(sums: Sequence[Scalar]) -> tuple[float, Sequence[float]]:
+            nonlocal along_w
             if k > ITERATIONS_TESTED and not vectors.deferred:  # every sum is a float already
                 return vectors.v_norm(self.v), sums
             test = [vectors.dot(self.v, iterate.w, 1.0, 1.0)] if testing else []
             dots = iterate.unread_dots() if k > 0 else ()
             square, *values = vectors.read((), (vectors.square(self.v), *test, *sums, *dots))
             if test:
-                along_w[0] = values.pop(0)
+                along_w = values.pop(0)
             if dots:
                 iterate.set_dots(values[len(sums) :])
             return vectors.root(square, None, self.v), values[: len(sums)]
 
         if self.kept is not None and self.kept.is_used and k > 0 and s:
-            length, removed = self.kept.apply(self, k, self.largest * self.u_length, measure)
+            length, removed = self.kept.orthogonalise(
+                self, k, self.largest * self.u_length, measure
+            )
         else:
             length, removed = measure(())[0], 0.0
         if testing and s and length <= vectors.huge:
             size = max(self.largest, length / s)
             self.adjoint_test.judge(
                 k,
-                overlap=hypot(along_w[0], removed) / s / size,
+                overlap=hypot(along_w, removed) / s / size,
                 beta=self.beta / size,
                 alpha=self.alpha / size,
                 eps=vectors.product_eps(),

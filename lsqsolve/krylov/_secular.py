@@ -15,7 +15,6 @@ from lsqsolve.krylov._point import Point
 
 Report = Callable[[int, float, float], None]  # the step, damp and ‖x‖
 
-
 _ACCURACY = 1e-10  # in ‖x‖. The landing removes the rest.
 
 

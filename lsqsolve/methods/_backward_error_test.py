@@ -8,26 +8,28 @@ from lsqsolve.krylov._point import Point
 from lsqsolve.methods._error_bound import ErrorBound
 from lsqsolve.methods._precision import fits_at_precision, tolerance, watch_for_rounding
 from lsqsolve.protocol import ConvergenceTest, Reason
+from lsqsolve.spaces._dtypes import is_below_double
 
 if TYPE_CHECKING:
     from lsqsolve.solvers._options import DampedOptions
 
 
 class BackwardErrorTest:
+    """The rules, and what holds back a solve that passes them: itmin, xtol and the default."""
+
     def __init__(
         self, options: "DampedOptions", process: GolubKahan, error_bound: ErrorBound, b_norm: float
     ) -> None:
         eps = process.vectors.eps
         self._options, self._process, self._error_bound = options, process, error_bound
-        self._b_norm, self._asked = (
-            b_norm,
-            (tolerance(options.atol, eps), tolerance(options.btol, eps)),
-        )
+        self._b_norm = b_norm
+        self._asked = tolerance(options.atol, eps), tolerance(options.btol, eps)
         # What is asked, raised to what the precision allows.
         self._atol, self._btol = max(self._asked[0], eps), max(self._asked[1], eps)
         self._conlim = min(options.conlim or 1.0 / eps, 1.0 / eps)
         self._decides = options.ctest is ConvergenceTest.SOLVER
-        self._checks_x = options.atol is None and bool(options.damp or eps > 1e-10)
+        # A tolerance that is given is the only test. The default one also looks at x.
+        self._checks_x = options.atol is None and bool(options.damp or is_below_double(eps))
         self._itmin = options.itmin
 
     def verdict(self, it: Iterate, k: int) -> Reason | None:

@@ -23,7 +23,7 @@ class Direct(Stage):
         problem.iterate.begin(column, problem.rule.direct_damp or 0.0)
 
     def take(self, column: Column, problem: Subproblem) -> Reason | None:
-        iterate, process = problem.iterate, problem.process
+        iterate, test = problem.iterate, problem.test
         if iterate.converged_d_norm and follows_rounding(iterate, column):
             iterate.refuse(column)
         elif not iterate.advance(column):
@@ -32,14 +32,8 @@ class Direct(Stage):
             return Reason.NOT_FINITE if overflows else MET_BOUND
         if iterate.rbar <= problem.residual_bound:
             return MET_BOUND
-        test = problem.test
-        if (
-            iterate.grad > test.grad_tolerance
-            and iterate.grad > process.rounding
-            and column.k >= test.itmin
-        ):
-            return None
-        return self.verdict(column.k, problem)
+        may_pass = iterate.grad <= test.grad_tolerance or iterate.grad <= problem.process.rounding
+        return self.verdict(column.k, problem) if may_pass or column.k < test.itmin else None
 
     def verdict(self, k: int, problem: Subproblem) -> Reason | None:
         if k == 0:

@@ -19,6 +19,7 @@ from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._secular import Rule
 from lsqsolve.protocol import Reason
+from lsqsolve.spaces._dtypes import is_below_double
 
 
 @define(eq=False, repr=False, kw_only=True)
@@ -59,7 +60,7 @@ class ErrorBound:
     def _relative_error_of_products(self) -> float:
         """What rounding usually gives, or more if the test of the adjoint has seen more."""
         eps = self.process.vectors.product_eps()
-        margin = 6.0 if eps > 1e-10 else 32.0  # double precision has digits to spare
+        margin = 6.0 if is_below_double(eps) else 32.0  # double precision has digits to spare
         usual = (margin + min(sqrt(self.longest_sum) / 8.0, 50.0)) * eps
         kept = self.process.kept
         return usual + (kept.tolerated if kept else 0.0) + 4.0 * self.process.adjoint_test.mismatch
@@ -76,10 +77,8 @@ class ErrorBound:
 
         # Rounding also leaks into the null space, where σ says nothing. ‖D‖² bounds that gain.
         leak = max(1.0, point.a_cond * (sigma_bar / point.a_norm)) if sigma else 1.0
-        x_norm, r_norm = (
-            max(point.x_norm, self.guess_norm),
-            point.rbar_norm if self.process.damp else point.r_norm,
-        )
+        x_norm = max(point.x_norm, self.guess_norm)
+        r_norm = point.rbar_norm if self.process.damp else point.r_norm
         rounding = a_error / sigma_bar * (x_norm + r_norm / sigma_bar * leak * leak)
         per_gradient = point.a_norm / sigma_bar / sigma_bar
         if self.rule is None:

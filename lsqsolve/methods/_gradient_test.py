@@ -52,10 +52,11 @@ class GradientTest:
         for_xtol = self._error_bound.wanted_grad_bound(point) / self._b_norm * (point.a_norm or 1.0)
         return min(max(self.grad_tolerance, rounding), further, for_xtol)
 
+    def search_threshold(self, point: Point) -> float:
+        return self.threshold(point) * 0.1**self.retries
+
     def passes(self, grad: float, k: int, point: Point) -> bool:
-        return grad == 0.0 or (
-            k >= self.itmin and grad <= self.threshold(point) * 0.1**self.retries
-        )
+        return grad == 0.0 or (k >= self.itmin and grad <= self.search_threshold(point))
 
     def overrides_itmin(self, grad: float, damp: float, rbar: float) -> bool:
         """Whether a search must end now, since to go on would only fit the rounding."""

@@ -9,6 +9,7 @@ from math import hypot, sqrt
 
 from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._iterate import Iterate
+from lsqsolve.spaces._dtypes import is_below_double
 
 _HOPELESS = 2.0**26  # a condition number at which x has no digits to lose
 
@@ -17,7 +18,7 @@ def tolerance(given: float | None, eps: float) -> float:
     """The default is √eps in double precision. In single that is far too loose, so it is 8·eps."""
     if given is not None:
         return given
-    return sqrt(eps) if eps < 1e-10 else 8.0 * eps
+    return 8.0 * eps if is_below_double(eps) else sqrt(eps)
 
 
 def is_well_damped(damp: float, a_norm: float, eps: float) -> bool:

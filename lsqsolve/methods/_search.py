@@ -55,21 +55,18 @@ class Search(Stage):
 
     def solve(self, k: int, problem: Subproblem) -> Reason | None:
         """Solve the secular equation at a column that is known, and give the verdict on it."""
+        test, entries = problem.test, problem.basis.entries(k)
         report = problem.newton_log and problem.newton_log(k)
-        found = problem.projector.solve(
-            problem.basis.entries(k), k, self.frozen.damp, report=report
-        )
+        found = problem.projector.solve(entries, k, self.frozen.damp, report=report)
         problem.newton_steps.append(found.steps)
-        point, grad = found.point(problem.b_norm, problem.iterate.bound), found.qr.grad
-        self.frozen, self.threshold = (
-            found.qr,
-            problem.test.threshold(point) * 0.1**problem.test.retries,
-        )
-        self.next_solve = k + max(k // 4, 4) if found.solved else k + 1
-        self.next_solve_if_near = (
-            k + max(k // 25, 1) if _may_go_stale(found, problem) else self.next_solve
-        )
-        if not (self._cannot_wait(problem) if k < problem.test.itmin else grad <= self.threshold):
+
+        self.frozen, grad = found.qr, found.qr.grad
+        self.threshold = test.search_threshold(found.point(problem.b_norm, problem.iterate.bound))
+        self.next_solve = self.next_solve_if_near = k + max(k // 4, 4) if found.solved else k + 1
+        if _may_go_stale(found, problem.b_norm):
+            self.next_solve_if_near = k + max(k // 25, 1)
+
+        if not (self._cannot_wait(problem) if k < test.itmin else grad <= self.threshold):
             return None
         if found.solved:
             return Reason.GRADIENT
@@ -109,7 +106,7 @@ class Search(Stage):
         return self.projection(k, problem).point(problem.b_norm, problem.iterate.bound)
 
 
-def _may_go_stale(found: Projection, problem: Subproblem) -> bool:
+def _may_go_stale(found: Projection, b_norm: float) -> bool:
     """Whether λ can still move enough to change the gradient by 1 %.
 
     x is within ‖g‖/λ of its limit, which moves λ by reach² times as much, relatively. The gradient
@@ -117,6 +114,6 @@ def _may_go_stale(found: Projection, problem: Subproblem) -> bool:
     """
     if not (found.damp and found.x_norm):
         return True
-    x_error = found.qr.grad / found.damp / found.damp * (problem.b_norm / found.x_norm)
+    x_error = found.qr.grad / found.damp / found.damp * (b_norm / found.x_norm)
     gain = found.reach * (found.a_cond / found.a_norm)
     return not x_error * gain * gain < 0.01

@@ -118,9 +118,9 @@ class TwoPass(Method):
             self.iter_pass2 += stage.FORMS_X
         elif reason is not _NOT_FINITE:
             self.iter = k
-        return (
-            self._meet_bound(stage) if reason is MET_BOUND and isinstance(stage, Direct) else reason
-        )
+        if reason is MET_BOUND and isinstance(stage, Direct):
+            return self._meet_bound(stage)
+        return reason
 
     def replay(self) -> Column:
         column = self.basis.replay(self.k + 1, self.process)
@@ -131,9 +131,9 @@ class TwoPass(Method):
     def _meet_bound(self, direct: Direct) -> Reason | None:
         search, self.met_bound_at = Search(direct.leave(self.k, self._problem)), self.k
         self._enter(search)
-        return (
-            Reason.STEIHAUG_TOINT if self._stays_at_bound() else search.solve(self.k, self._problem)
-        )
+        if self._stays_at_bound():
+            return Reason.STEIHAUG_TOINT
+        return search.solve(self.k, self._problem)
 
     def _stays_at_bound(self) -> bool:
         return self._problem.rule.stops_at_bound and self.extend
@@ -165,9 +165,8 @@ class TwoPass(Method):
         if passes and reason is not Reason.STOPPED:
             reason = Reason.GRADIENT
         if reason is Reason.GRADIENT and self._fraction_opt < 1.0:
-            shorter = problem.projector.shorten(
-                self.basis.entries(goal.k), goal, self._fraction_opt
-            )
+            entries = self.basis.entries(goal.k)
+            shorter = problem.projector.shorten(entries, goal, self._fraction_opt)
             if shorter is not goal:
                 goal, reason = shorter, Reason.FRACTION_OF_OPTIMUM
         self.twin.clear()
@@ -190,6 +189,7 @@ class TwoPass(Method):
         return self.go_on(halt)
 
     def _labelled(self, ending: Ending) -> Ending:
+        """Say just what kind of convergence this is, or why it is none after all."""
         point = ending.point
         if status_after(ending.reason) is not Status.CONVERGED:
             return ending

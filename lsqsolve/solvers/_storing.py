@@ -1,10 +1,11 @@
 """How many basis vectors a new solver keeps."""
 
-from lsqsolve.krylov._orthogonaliser import Orthogonaliser
+from lsqsolve.krylov._kept import KeptVectors
 from lsqsolve.krylov._probation import Probation
 from lsqsolve.krylov._ring import VectorRing
 from lsqsolve.solvers._options import Options, TwoPassOptions
 from lsqsolve.spaces._base import Vectors
+from lsqsolve.spaces._dtypes import is_below_double
 
 AUTOMATIC_MEMORY = 256 << 20  # bytes
 
@@ -25,7 +26,7 @@ def vectors_to_keep(
     local_n: int,
     memory: int,
     product_cost: int | None,
-) -> Orthogonaliser | None:
+) -> KeptVectors | None:
     """n counts over all ranks, so that all keep the same vectors."""
     row_bytes = n * vectors.dtype.itemsize
     extra = options.extra_vectors if isinstance(options, TwoPassOptions) else 0
@@ -44,19 +45,23 @@ def vectors_to_keep(
     recent = ring(min(options.local_size, n), _RESERVED)
     if first is None and recent is None:
         return None
-    kept = Orthogonaliser(first=first, first_used=used, first_replayed=replayed, recent=recent)
+    kept = KeptVectors(first=first, first_used=used, first_replayed=replayed, recent=recent)
     if used and options.reorthogonalise == "auto":
-        # Where the work rivals that of the products, it must gain more to be worth its time.
-        review_at = min(used, _REVIEW)
-        costly = product_cost is not None and 4 * review_at * n > product_cost
-        kept.probation = Probation(sketch=None, review_at=review_at, share=0.19 if costly else 0.1)
+        kept.probation = _probation(used, n, product_cost)
         if n > _SMALL:
-            strict = vectors.eps > 1e-10 or options.is_strict()
+            strict = is_below_double(vectors.eps) or options.is_strict()
             kept.probation.sketch = vectors.zeros(local_n)
             kept.tolerated = vectors.eps * (16.0 if strict else 1024.0)
-        elif not costly:
-            kept.probation.share = 0.0
     return kept
+
+
+def _probation(count: int, n: int, product_cost: int | None) -> Probation:
+    review_at = min(count, _REVIEW)
+    if product_cost is not None and 4 * review_at * n > product_cost:
+        share = 0.19  # the work rivals that of the products, so it must gain much
+    else:
+        share = 0.1 if n > _SMALL else 0.0
+    return Probation(sketch=None, review_at=review_at, share=share)
 
 
 def _affordable(n: int, fitting: int, product_cost: int | None) -> int:

@@ -44,3 +44,8 @@ def asked_dtype(dtype: Any) -> DType:
         return _WORKING[dtype_name(np.dtype(dtype) if isinstance(dtype, str) else dtype)]
     except (KeyError, TypeError):
         raise TypeError(f"dtype must be one of {', '.join(_WORKING)}, not {dtype!r}") from None
+
+
+def is_below_double(eps: float) -> bool:
+    """Whether this is the machine epsilon of single precision, or of a lower one."""
+    return eps > 1e-10

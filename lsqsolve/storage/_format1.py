@@ -101,7 +101,7 @@ def _kept(recent: Node | None, stored: Node | None) -> Node | None:
         "probation": None,
         "tolerated": 0.0,
         "seam": None,
-        "real_only": False,
+        "gram_schmidt": {"real_only": False, "in_doubt": True},
     }
 
 

@@ -11,9 +11,10 @@ import attrs
 from lsqsolve.krylov._adjoint_test import AdjointTest
 from lsqsolve.krylov._basis import Basis
 from lsqsolve.krylov._golub_kahan import Bookmark, GolubKahan
+from lsqsolve.krylov._gram_schmidt import GramSchmidt
+from lsqsolve.krylov._kept import KeptVectors
 from lsqsolve.krylov._lsmr_iterate import LsmrIterate
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
-from lsqsolve.krylov._orthogonaliser import Orthogonaliser
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._probation import Probation
 from lsqsolve.krylov._projection import Projection
@@ -80,9 +81,10 @@ RECORDS = (
     Record("adjoint-test", AdjointTest, "active trust mismatch defect unreported"),
     Record(
         "kept",
-        Orthogonaliser,
-        "first first_used first_replayed recent probation tolerated seam real_only",
+        KeptVectors,
+        "first first_used first_replayed recent probation tolerated seam gram_schmidt",
     ),
+    Record("gram-schmidt", GramSchmidt, "real_only in_doubt"),
     Record("probation", Probation, "sketch review_at share entries"),
     Record("seam", Seam, "k size vector turned"),
     Record("drift", Drift, "x w h_bar grad"),

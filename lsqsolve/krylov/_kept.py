@@ -1,0 +1,114 @@
+"""The basis vectors that a process keeps: its first ones, and its most recent."""
+
+from collections.abc import Sequence
+from math import copysign
+
+from attrs import define, field
+
+from lsqsolve.krylov._column import Column
+from lsqsolve.krylov._gram_schmidt import GramSchmidt, Measure, apply_quickly
+from lsqsolve.krylov._probation import Probation
+from lsqsolve.krylov._ring import VectorRing
+from lsqsolve.krylov._seam import Seam
+from lsqsolve.spaces._base import Scalar
+
+
+@define(eq=False, repr=False, kw_only=True)
+class KeptVectors:
+    """Each new v is made orthogonal to them, and a second pass goes through the first again."""
+
+    first: VectorRing | None = None
+    first_used: int = 0  # how many of those each v is made orthogonal to
+    first_replayed: int = 0  # how many a second pass wants, even if none are used here
+    recent: VectorRing | None = None
+    probation: Probation | None = None  # while it is open how many of the first ones pay
+    tolerated: float = 0.0  # the loss of orthogonality at which a probation begins the work
+    seam: Seam | None = None  # once the process has gone past the first ones that are used
+    gram_schmidt: GramSchmidt = field(factory=GramSchmidt)
+    is_used: bool = field(init=False)  # whether there is anything to orthogonalise against
+
+    def __attrs_post_init__(self) -> None:
+        self.is_used = bool(self.first_used or self.recent)
+
+    def keep(self, column: Column) -> None:
+        k, first = column.k, self.first
+        if first is not None and k < first.capacity:
+            first.put(k, column.v, column.v_unit)
+        if self.recent is not None:
+            self.recent.put(k, column.v, column.v_unit)
+        if self.probation is not None:
+            self.probation.observe(column)
+            if k == self.probation.review_at:
+                self._end_probation(self.probation)
+        if k == self.first_used and k:
+            self._place_seam(column)
+
+    def _end_probation(self, probation: Probation) -> None:
+        assert self.first is not None
+        count, self.probation = probation.worth_using(self.first_used), None
+        if count == self.first_used:
+            return
+        self.first_used, self.is_used = count, bool(count or self.recent)
+        self.first.capacity = max(self.first_replayed, self.first.rows.count)
+        if count:
+            self._place_seam(self.stored_column(count, probation.entries))
+        elif not self.first_replayed:
+            self.first = None
+
+    def stored_column(self, k: int, entries: Sequence[float]) -> Column:
+        """Column k, from the first vectors and the bidiagonal α₁, β₂, α₂, …."""
+        assert self.first is not None
+        vectors, v = self.first.rows.vectors, self.first.rows.row(k)
+        beta = entries[2 * k - 1] if k else 0.0
+        column = Column(vectors=vectors, k=k, beta=beta, alpha=entries[2 * k], v=v)
+        if self.seam is not None and k > self.seam.k:
+            parts = vectors.read((), self._sums_at(self.seam, column))
+            column.seam_size, column.stray = self.seam.size, complex(*parts)
+        return column
+
+    def recall(self, column: Column) -> None:
+        """Make `recent` what it was at a column that comes right after the first ones."""
+        if self.first is not None and self.recent is not None:
+            for k in range(max(0, column.k + 1 - self.recent.capacity), column.k):
+                self.recent.put(k, self.first.rows.row(k), 1.0)
+            self.recent.put(column.k, column.v, column.v_unit)
+
+    def orthogonalise_quickly(self, column: Column, k: int) -> float | None:
+        """`orthogonalise` in its usual case, where sums need no read. Otherwise None."""
+        waiting = self.probation is not None and self.probation.sketch is not None
+        if self.first is None or self.recent or self.seam or waiting or column.vectors.is_complex:
+            return None
+        return apply_quickly(column, self.first.rows, k)
+
+    def orthogonalise(
+        self, column: Column, k: int, size: float, measure: Measure
+    ) -> tuple[float, float]:
+        """As `GramSchmidt.apply`, for the v of column k. Here `size` has the sign of v."""
+        vectors, probation, seam = column.vectors, self.probation, self.seam
+        targets = [] if self.recent is None else [(self.recent.rows, min(k, self.recent.capacity))]
+        if probation is not None and probation.sketch is not None:
+            length, (overlap,) = measure([vectors.dot(probation.sketch, column.v, 1.0, 1.0)])
+            if abs(overlap) > self.tolerated * length:
+                probation.sketch = None
+            elif not targets:
+                return length, 0.0
+        if self.first and self.first_used and (probation is None or probation.sketch is None):
+            targets.append((self.first.rows, min(k, self.first_used)))
+        if seam is None:
+            return self.gram_schmidt.apply(column, targets, abs(size), measure)
+
+        def measure_with_stray(sums: Sequence[Scalar]) -> tuple[float, Sequence[float]]:
+            length, values = measure([*sums, *self._sums_at(seam, column)])
+            stray = complex(*values[len(sums) :])
+            column.seam_size = seam.size
+            column.stray = stray / copysign(length, size) if length else 0j
+            return length, values[: len(sums)]
+
+        return self.gram_schmidt.apply(column, targets, abs(size), measure_with_stray)
+
+    def _place_seam(self, column: Column) -> None:
+        # Past it the overlaps are large, and of any phase.
+        self.seam, self.gram_schmidt.in_doubt = Seam.at(column), False
+
+    def _sums_at(self, seam: Seam, column: Column) -> list[Scalar]:
+        return seam.sums(column.v, column.vectors, self.gram_schmidt.real_only)
