@@ -1,4 +1,4 @@
-"""Reverse-communication least-squares solvers: LSQR, LSMR, LSTR and LSRT.
+"""Iterative least-squares solvers that need only products with A and its transpose.
 
 The classes are step objects, which ask their caller for products with A. The functions of the
 same names in lower case do that for a caller who has A at hand.

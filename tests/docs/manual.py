@@ -62,7 +62,7 @@ def run_python(*arguments, folder, ranks=0):
     return subprocess.run(
         [*launcher, sys.executable, "-W", "error", *arguments],
         cwd=folder,
-        env=os.environ | {"PYTHONUTF8": "1"},
+        env=os.environ | {"PYTHONUTF8": "1", "MPLBACKEND": "agg"},
         capture_output=True,
         encoding="utf-8",
         timeout=150,

@@ -23,7 +23,8 @@ EXAMPLES = {
 def test_every_name_and_parameter_is_described():
     for name, thing in DOCUMENTED.items():
         assert thing.__doc__, name
-        if inspect.isroutine(thing) and ".Space." not in name:
+        refers_to_namesake = "The other arguments of `lsqsolve." in thing.__doc__
+        if inspect.isroutine(thing) and ".Space." not in name and not refers_to_namesake:
             described = set(re.findall(r"\w+", thing.__doc__.partition("Parameters")[2]))
             assert set(inspect.signature(thing).parameters) - {"self"} <= described, name
 
