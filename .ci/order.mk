@@ -1,5 +1,5 @@
 # What each of .ci/jobs waits for. Make starts them in this order, so the longest come first.
-SHARING := readme full floors twins extras sanitize lint installs benchmark
+SHARING := readme full floors twins extras sanitize lint site installs benchmark
 JOBS := $(SHARING) system mpi
 
 .PHONY: all $(JOBS)
@@ -10,7 +10,7 @@ all: $(SHARING)
 
 full: system
 floors twins: readme
-sanitize lint benchmark: full
+sanitize lint site benchmark: full
 extras mpi: readme full
 
 $(JOBS):
