@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._iterate import Iterate
 from lsqsolve.krylov._point import Point
 from lsqsolve.methods._error_bound import ErrorBound
@@ -18,18 +17,26 @@ class BackwardErrorTest:
     """The rules, and what holds back a solve that passes them: itmin, xtol and the default."""
 
     def __init__(
-        self, options: "DampedOptions", process: GolubKahan, error_bound: ErrorBound, b_norm: float
+        self,
+        options: "DampedOptions",
+        error_bound: ErrorBound,
+        *,
+        b_norm: float,
+        stacked_damp: float,
     ) -> None:
+        process = error_bound.process
         eps = process.vectors.eps
         self._options, self._process, self._error_bound = options, process, error_bound
-        self._b_norm = b_norm
+        self._b_norm, self._stacked_damp = b_norm, stacked_damp
         self._asked = tolerance(options.atol, eps), tolerance(options.btol, eps)
         # What is asked, raised to what the precision allows.
         self._atol, self._btol = max(self._asked[0], eps), max(self._asked[1], eps)
         self._conlim = min(options.conlim or 1.0 / eps, 1.0 / eps)
         self._decides = options.ctest is ConvergenceTest.SOLVER
         # A tolerance that is given is the only test. The default one also looks at x.
-        self._checks_x = options.atol is None and bool(options.damp or is_below_double(eps))
+        self._checks_x = options.atol is None and bool(
+            options.damp or stacked_damp or is_below_double(eps)
+        )
         self._itmin = options.itmin
 
     def verdict(self, it: Iterate, k: int) -> Reason | None:
@@ -58,16 +65,18 @@ class BackwardErrorTest:
         return k > 0 and point.grad_bound <= self._error_bound.wanted_grad_bound(point)
 
     def _is_near(self, it: Iterate) -> bool:
-        """Whether x is within half a percent, which the rules do not show if A is ill-conditioned.
-
-        With damping, the error is at most least_grad/λ. That is hopeless where λ is a token or
-        zero, and there the least singular value yet seen stands in for the damping.
-        """
+        """Whether x is within half a percent. The rules say little of that if κ is large."""
         if it.least_grad <= self._process.rounding * it.rbar or fits_at_precision(it, 1.0):
             return True
-        damp = self._options.damp
-        least = max(damp, (0.1 if damp else 1.0) / it.d_norm)
+        least = self._least_singular_value(seen=1.0 / it.d_norm)
         return it.least_grad / least <= 5e-3 * least * (it.x_norm / it.rhs_norm)
+
+    def _least_singular_value(self, seen: float) -> float:
+        """An estimate of the least one that matters to x, given the least that has been seen."""
+        if self._stacked_damp:  # a penalty moves x even within the null space of A
+            return self._options.least_singular_value or 0.1 * min(seen, self._stacked_damp)
+        # The damping is a bound, but a hopeless one where it is only a token.
+        return max(self._options.damp, 0.1 * seen) if self._options.damp else seen
 
     def _kind_of_convergence(self, it: Iterate, k: int) -> Reason:
         if k == 0 and it.grad == 0.0 and not it.x_norm:

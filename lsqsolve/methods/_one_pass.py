@@ -21,6 +21,7 @@ class OnePass(Method):
     """Minimises ‖Ax − b‖² + damp²‖x‖²."""
 
     guess_norm: float = 0.0  # of x0, whose rounding stays in x
+    stacked_damp: float = 0.0  # the caller's, if a driver has made it a part of A
 
     _damp: float = field(init=False)
     _test: BackwardErrorTest = field(init=False)
@@ -36,7 +37,9 @@ class OnePass(Method):
             xtol=options.xtol,
             guess_norm=self.guess_norm,
         )
-        self._test = BackwardErrorTest(options, self.process, self.error_bound, self.b_norm)
+        self._test = BackwardErrorTest(
+            options, self.error_bound, b_norm=self.b_norm, stacked_damp=self.stacked_damp
+        )
 
     def take(self, column: Column) -> Reason | None:
         k = self.k = column.k

@@ -66,7 +66,7 @@ class LSMR(Solver):
             h_bar=beginning.zeros(),
             rhs_norm=beginning.b_norm,
         )
-        return OnePass(process=beginning.process, iterate=iterate, b_norm=beginning.b_norm)
+        return beginning.one_pass(iterate)
 
     @property
     def flag(self) -> int | None:

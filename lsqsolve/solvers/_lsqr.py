@@ -69,7 +69,7 @@ class LSQR(Solver):
             rhs_norm=beginning.b_norm,
             variance=beginning.zeros() if options.wantse else None,
         )
-        return OnePass(process=beginning.process, iterate=iterate, b_norm=beginning.b_norm)
+        return beginning.one_pass(iterate)
 
     @property
     def istop(self) -> int | None:

@@ -9,8 +9,10 @@ from attrs import define, field
 from lsqsolve._arguments import whole_number
 from lsqsolve.krylov._adjoint_test import AdjointTest
 from lsqsolve.krylov._golub_kahan import GolubKahan
+from lsqsolve.krylov._iterate import Iterate
 from lsqsolve.methods._guess import Guess
 from lsqsolve.methods._method import Method
+from lsqsolve.methods._one_pass import OnePass
 from lsqsolve.solvers._declaring import decisive
 from lsqsolve.solvers._options import DampedOptions, Options
 from lsqsolve.solvers._storing import AUTOMATIC_MEMORY, vectors_to_keep
@@ -58,7 +60,16 @@ class Beginning:
 
     process: GolubKahan
     b_norm: float
+    stacked_damp: float
     n: int  # on this rank
+
+    def one_pass(self, iterate: Iterate) -> OnePass:
+        return OnePass(
+            process=self.process,
+            iterate=iterate,
+            b_norm=self.b_norm,
+            stacked_damp=self.stacked_damp,
+        )
 
     def zeros(self) -> Vector:
         return self.process.vectors.zeros(self.n)
@@ -88,7 +99,9 @@ def new_stepper(
             product_cost=setup.product_cost,
         ),
     )
-    method = new_method(options, Beginning(process=process, b_norm=b_norm, n=setup.n))
+    method = new_method(
+        options, Beginning(process=process, b_norm=b_norm, stacked_damp=setup.frame.damp, n=setup.n)
+    )
     guess = None
     if setup.x0 is not None and isinstance(options, DampedOptions):
         guess = _place_guess(setup.x0, method, options.damp)

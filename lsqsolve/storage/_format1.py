@@ -126,6 +126,7 @@ def _lsmr_iterate(old: Node) -> Node:
 def _one_pass(old: Node, solver: str, eps: float) -> Node:
     iterate = (_lsqr_iterate if solver == "LSQR" else _lsmr_iterate)(old["iterate"])
     method = _method(old, eps) | {"kind": "one-pass", "iterate": iterate}
+    method["stacked_damp"] = old["frame"]["damp"]
     method["guess_norm"] = "inf" if old["guessed"] else 0.0  # which was not recorded
     if old["frame"]["shift"] is not None:
         method["b_norm"] = old["frame"]["b"][0]

@@ -67,7 +67,7 @@ RECORDS = (
         "obj a_norm a_cond x_error",
     ),
     # The methods.
-    Record("one-pass", OnePass, f"{_METHOD} guess_norm"),
+    Record("one-pass", OnePass, f"{_METHOD} guess_norm stacked_damp"),
     Record(
         "two-pass", TwoPass, f"{_METHOD} twin basis stage test newton_steps extend met_bound_at"
     ),

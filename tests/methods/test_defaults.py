@@ -42,6 +42,24 @@ def test_ill_posed_problems(name, kind, dtype, least):
 
 
 @each_damped
+@pytest.mark.parametrize("name", ["shaw", "foxgood", "gravity", "low rank"])
+@pytest.mark.parametrize("way", ["columns", "differences", "vector"])
+def test_damping_that_a_driver_stacks_under_a(kind, name, way):
+    A, b, _ = ill_posed("shaw" if name == "low rank" else name, 60, 1e-3)
+    if name == "low rank":
+        A, b = random_problem(5, 3)[0] @ random_problem(3, 60)[0] / 30, b[20:25]
+    sizes = np.linspace(0.3, 3, 60)
+    L = {
+        "columns": np.eye(60),
+        "differences": np.diff(np.eye(60), axis=0),
+        "vector": np.diag(sizes),
+    }[way]
+    options = {"precond": way} if way == "columns" else {"penalty": sizes if way == "vector" else L}
+    x = Oracle(np.vstack([A, 1e-5 * L]), np.pad(b, (0, len(L)))).damped()
+    assert_close(one_call(kind, A, b, damp=1e-5, conlim=0, **options).x, x, 1e-2)
+
+
+@each_damped
 def test_a_line_through_calendar_years_in_single_precision(kind):
     t = np.arange(2000, 2020, dtype="f")
     A, b = np.column_stack([np.ones_like(t), t]), 3 * t - 5993
