@@ -87,7 +87,7 @@ def short_tensors(size: Size) -> Iterator[Row]:
 
 
 def long_tensors(size: Size) -> Iterator[Row]:
-    """Whole calls with the same products, on the CPU."""
+    """Whole calls on the CPU, with the same products and the same plain process."""
     import torch
 
     n, iterations = size(10**6, 10**4), size(30, 5)
@@ -95,7 +95,7 @@ def long_tensors(size: Size) -> Iterator[Row]:
         operator, b = _two_diagonals(torch, n, dtype)
         for method, textbook in (("lsqr", textbook_lsqr), ("lsmr", textbook_lsmr)):
             contenders = {
-                "ours": ours(method, operator, b, iterations),
+                "ours": ours(method, operator, b, iterations, reorthogonalise=0),
                 "textbook": partial(textbook, operator.matvec, operator.rmatvec, b, iterations),
             }
             times, x = race(contenders, size(3, 1))
@@ -112,7 +112,7 @@ def _laplacian(v: Any) -> Any:
     return 4 * v - around.ravel()
 
 
-def _against_lineax(n: int, dtype: str, iterations: int, rounds: int) -> Row:
+def _against_lineax(n: int, dtype: str, iterations: int, rounds: int) -> list[Row]:
     import jax
     import lineax
 
@@ -127,16 +127,23 @@ def _against_lineax(n: int, dtype: str, iterations: int, rounds: int) -> Row:
         )
         return found.value, found.stats["num_steps"]
 
-    solve = ours("lsmr", lsqsolve.Operator((n, n), stencil, stencil), b, iterations)
+    def solve(**options: Any) -> Any:
+        A = lsqsolve.Operator((n, n), stencil, stencil)
+        return lsqsolve.lsmr(A, b, itmax=iterations, **options).x.block_until_ready()
+
     contenders = {
-        "ours": lambda: jax.block_until_ready(solve()),
+        "reorthogonalise=0": partial(solve, reorthogonalise=0),
+        "default options": solve,
         "Lineax": lambda: jax.block_until_ready(theirs(b)),
     }
     seconds, answers = race(contenders, rounds)
-    case, (x, steps) = f"lsmr, {dtype} JAX arrays, n = {n:,}", answers["Lineax"]
+    (x, steps), rows = answers.pop("Lineax"), []
     assert steps == iterations
-    require_close(answers["ours"], x, 1e-2, case)
-    return compare(case, "Lineax, jitted whole", seconds["ours"], seconds["Lineax"])
+    for name, answer in answers.items():
+        case = f"lsmr, {dtype} JAX arrays, n = {n:,}, {name}"
+        require_close(answer, x, 1e-2, case)
+        rows.append(compare(case, "Lineax, jitted whole", seconds[name], seconds["Lineax"]))
+    return rows
 
 
 def jax_stencil(size: Size) -> Iterator[Row]:
@@ -145,9 +152,9 @@ def jax_stencil(size: Size) -> Iterator[Row]:
 
     cases = [(32**2, "float32", 5, 1)]
     if not size.quick:
-        cases = [(256**2, dtype, 200, 5) for dtype in ("float64", "float32")]
-        cases += [(1000**2, dtype, 50, 2) for dtype in ("float64", "float32")]
+        cases = [(256**2, dtype, 200, 3) for dtype in ("float64", "float32")]
+        cases += [(1000**2, dtype, 50, 1) for dtype in ("float64", "float32")]
     for n, dtype, iterations, rounds in cases:
         with jax.enable_x64(dtype == "float64"):
-            row = _against_lineax(n, dtype, iterations, rounds)
-        yield row
+            rows = _against_lineax(n, dtype, iterations, rounds)
+        yield from rows

@@ -192,9 +192,11 @@ class Vectors:
         next_v_scale: float,
     ) -> tuple[Vector, Vector, Vector, Vector, Vector]:
         """The kernel of that name."""
-        twin = self.advance_lsqr(twin_x, twin_w, v, twin_step, twin_carry, v_unit, 1.0, 1.0)
+        twin_x, twin_w, v, _ = self.advance_lsqr(
+            twin_x, twin_w, v, twin_step, twin_carry, v_unit, 1.0, 1.0
+        )
         x, w, v, _ = self.advance_lsqr(x, w, v, step, carry, v_unit, next_v_scale, 1.0)
-        return x, w, twin[0], twin[1], v
+        return x, w, twin_x, twin_w, v
 
     def fetch(self, values: Sequence[Scalar]) -> list[Any]:
         """Bring scalars to the host, in one transfer."""

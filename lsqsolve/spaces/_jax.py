@@ -1,15 +1,14 @@
 """JAX arrays, updated by a few jitted functions.
 
-Scalars are arguments, so a function is compiled once for a shape. An update runs in place only if
-its buffer is donated, which deletes the old array. The search directions always are. But the caller
-may hold u, v, x, and whatever a product took or gave: so those are donated only in a solve that the
-caller cannot look into, and only if they were made there and have not been lent out.
+An update runs in place only if its buffer is donated, which deletes the old array. The search
+directions always are. But the caller may hold u, v, x, and whatever a product took or gave. So
+those are donated only in a solve that the caller cannot look into, and only if they were made
+there and have not been lent out.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from operator import add
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -21,56 +20,9 @@ from jax.sharding import NamedSharding, PartitionSpec
 from lsqsolve.spaces._array_api import ArrayVectors, device_error
 from lsqsolve.spaces._base import Scalar, Sums, Vector
 from lsqsolve.spaces._dtypes import DType
+from lsqsolve.spaces._jax_kernels import Update, copy, inner, kernels_for
 from lsqsolve.spaces._pending_dots import Pairs, Table
 from lsqsolve.spaces._transforms import refuse_jax_tracer
-
-
-def _combine(y: Vector, x: Vector, factors: Any) -> Vector:
-    return factors[0] * y + factors[1] * x
-
-
-def _inner(x: Vector, y: Vector) -> Scalar:
-    return jnp.sum(x.conj() * y)  # XLA adds in a tree, so single precision need not be widened
-
-
-def _dots(vectors: list[Vector], pairs: Pairs) -> Any:
-    terms = [(vectors[i].conj() * vectors[j]).real for i, j in pairs]
-    if len(terms) == 1 or terms[0].dtype != np.float64:
-        return jnp.stack(list(map(jnp.sum, terms)))
-    # One pass for all. On the CPU it adds in sequence, which only double precision can bear.
-    zeros = [0.0] * len(terms)
-    return jnp.stack(jax.lax.reduce(terms, zeros, lambda a, b: list(map(add, a, b)), (0,)))
-
-
-def _step_along(h: Vector, x: Vector, w: Vector, factors: Any) -> tuple[Vector, Vector]:
-    h = factors[0] * h + w
-    return h, x + factors[1] * h
-
-
-def _next_direction(w: Vector, v: Vector, factors: Any) -> tuple[Vector, Vector]:
-    return factors[0] * w + factors[1] * v, factors[2] * v
-
-
-def _add(y: Vector, x: Vector) -> Vector:
-    return y + x
-
-
-def _multiply(y: Vector, a: Any) -> Vector:
-    return a * y
-
-
-class _Update:
-    """A jitted function in two forms, of which the second also donates `target`."""
-
-    def __init__(self, function: Callable[..., Any], target: str, *always: str) -> None:
-        self.keeping = jax.jit(function, donate_argnames=always)
-        self.donating = jax.jit(function, donate_argnames=(*always, target))
-
-
-_ADD, _MULTIPLY, _COMBINE = _Update(_add, "y"), _Update(_multiply, "y"), _Update(_combine, "y")
-# Two functions, since in one XLA would copy w, which it must both read and overwrite.
-_STEP_ALONG, _NEXT_DIRECTION = _Update(_step_along, "x", "h"), _Update(_next_direction, "v", "w")
-_copy, _inner, _dots = jax.jit(jnp.copy), jax.jit(_inner), jax.jit(_dots, static_argnames="pairs")
 
 
 def replicated(sharding: Any) -> Any:
@@ -98,7 +50,7 @@ class JaxVectors(ArrayVectors):
     """Arrays like a given one. If that is sharded, vectors like v start whole on its devices."""
 
     def __init__(self, dtype: DType, like: Any) -> None:
-        nothing = _copy(np.zeros(0, np.float32))  # under jit even this is traced
+        nothing = copy(np.zeros(0, np.float32))  # under jit even this is traced
         refuse_jax_tracer(like)
         refuse_jax_tracer(nothing)
         self.devices, self._b_shape, self._b_sharding = like.devices(), like.shape, like.sharding
@@ -119,12 +71,12 @@ class JaxVectors(ArrayVectors):
         is_like_b = role == "u" and x.shape == self._b_shape
         return jax.device_put(x, self._b_sharding if is_like_b else replicated(self._b_sharding))
 
-    def zeros(self, n: int | tuple[int, int]) -> Vector:
+    def zeros(self, n: int) -> Vector:
         home = None if self._is_free else replicated(self._b_sharding)
         return jnp.zeros(n, self.dtype, device=home)
 
     def copy(self, x: Vector) -> Vector:
-        return _copy(x)
+        return copy(x)
 
     def packed(self, *scalars: float) -> Any:
         """Scalars as one argument, since each argument is a transfer."""
@@ -143,7 +95,7 @@ class JaxVectors(ArrayVectors):
         if self._unseen is not None:
             self._unseen.pop(id(x), None)
 
-    def _form(self, update: _Update, target: Vector) -> Any:
+    def _form(self, update: Update, target: Vector) -> Any:
         self.before_writing()
         may_donate = self._unseen is not None and id(target) in self._unseen
         return update.donating if may_donate else update.keeping
@@ -154,25 +106,29 @@ class JaxVectors(ArrayVectors):
         return y
 
     def scale(self, y: Vector, a: float) -> Vector:
-        return y if a == 1.0 else self._made(self._form(_MULTIPLY, y)(y, self.packed(a)))
+        if a == 1.0:
+            return y
+        return self._made(self._form(kernels_for(len(y)).scale, y)(y, self.packed(a)))
 
     def combine(self, y: Vector, x: Vector, b: float, a: float) -> Vector:
+        kernels = kernels_for(len(y))
         if b == 0.0:
-            return _MULTIPLY.keeping(x, self.packed(a))
+            return kernels.scale.keeping(x, self.packed(a))
         if a == b == 1.0:
-            return self._made(self._form(_ADD, y)(y, x))
-        return self._made(self._form(_COMBINE, y)(y, x, self.packed(b, a)))
+            return self._made(self._form(kernels.add, y)(y, x))
+        return self._made(self._form(kernels.combine, y)(y, x, self.packed(b, a)))
 
     def inner(self, x: Vector, y: Vector) -> Scalar:
-        return _inner(x, y)
+        return inner(x, y)
 
     def _tabulate(self, vectors: list[Vector], pairs: Pairs) -> Table:
-        return Table(_dots(vectors, pairs), range(len(pairs)))
+        return Table(kernels_for(len(vectors[0])).dots(vectors, pairs), range(len(pairs)))
 
     def _next_direction(
         self, w: Vector, v: Vector, carry: float, v_unit: float, next_v_scale: float
     ) -> tuple[Vector, Vector]:
-        w, v = self._form(_NEXT_DIRECTION, v)(w, v, self.packed(carry, v_unit, next_v_scale))
+        update = self._form(kernels_for(len(v)).next_direction, v)
+        w, v = update(w, v, self.packed(carry, v_unit, next_v_scale))
         return w, self._made(v)
 
     def advance_lsmr(
@@ -188,13 +144,13 @@ class JaxVectors(ArrayVectors):
         next_v_scale: float,
         x_scale: float,
     ) -> tuple[Vector, Vector, Vector, Vector, Sums]:
-        h, x = self._form(_STEP_ALONG, x)(h, x, w, self.packed(lag, step))
+        h, x = self._form(kernels_for(len(x)).step_along, x)(h, x, w, self.packed(lag, step))
         w, v = self._next_direction(w, v, carry, v_unit, next_v_scale)
         return self._made(x), w, h, v, None
 
     def assign(self, y: Vector, value: Any, name: str) -> Vector:
         # A copy, since the caller may donate its buffer later.
-        return y if value is y else _copy(self.accept(value, name, self.size(y)))
+        return y if value is y else copy(self.accept(value, name, self.size(y)))
 
     def stacked(self, upper: Vector, lower: Vector) -> Vector:
         return super().stacked(unsharded_if_explicit(upper), unsharded_if_explicit(lower))

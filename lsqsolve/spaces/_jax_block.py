@@ -8,7 +8,7 @@ import numpy as np
 
 from lsqsolve.spaces._array_block import DeviceBlock, DeviceOverlaps
 from lsqsolve.spaces._base import Vector, Vectors
-from lsqsolve.spaces._jax import JaxVectors, unsharded_if_explicit
+from lsqsolve.spaces._jax import JaxVectors, is_explicit, replicated, unsharded_if_explicit
 
 _PAGE_BYTES = 1 << 22
 _FEWEST_ROWS, _MOST_ROWS = 4, 128
@@ -63,8 +63,12 @@ class JaxBlock(DeviceBlock):
             (v, a), (number, place) = self._loose.pop(i), divmod(i, self._height)
             v = unsharded_if_explicit(v)
             if number == len(self._pages):
-                self._pages.append(self.vectors.zeros((self._height, len(v))))
-            self._pages[number] = _put(self._pages[number], place, v, self.vectors.packed(a))
+                home = replicated(v.sharding) if v.committed else None
+                self._pages.append(jnp.zeros((self._height, len(v)), v.dtype, device=home))
+            page = self._pages[number]
+            if is_explicit(v.sharding):  # the rows of a checkpoint may have come without a mesh
+                page = jax.device_put(page, v.sharding)
+            self._pages[number] = _put(page, place, v, self.vectors.packed(a))
 
     def overlaps(self, v: Vector, count: int) -> DeviceOverlaps:
         self._bind(count)

@@ -11,7 +11,7 @@ from problems import (
     random_problem,
     scaling_name,
 )
-from spaces.backends import LIBRARIES, Strict, Torch, TorchDevice, opened
+from spaces.backends import LIBRARIES, Jax, Strict, Torch, TorchDevice, opened
 
 from lsqsolve import (
     LSMR,
@@ -39,11 +39,16 @@ def backend(request, monkeypatch):
         (library, check)
         for library in [Backend, *LIBRARIES]
         for check in CHECKS
-        if "d" in library.dtypes or check is not CHECKS[-1]
+        if check is not CHECKS[-1] or library in (Backend, Strict, TorchDevice)
     ],
 )
 def test_conformance(library, check, kind, tmp_path, monkeypatch):
     check(opened(library, monkeypatch), kind, tmp_path)
+
+
+@pytest.mark.parametrize("kind", [LSMR, LSRT])
+def test_a_public_matrix_in_jax(kind, tmp_path):
+    CHECKS[-1](Jax(), kind, tmp_path)
 
 
 @each_solver

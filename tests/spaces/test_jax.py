@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from problems import assert_close, each_solver, make, one_call, random_problem
 
-from lsqsolve import LSQR, Action, Operator, lsqr
+from lsqsolve import LSQR, LSRT, LSTR, Action, Operator, lsqr
+from lsqsolve.spaces._choose import choose_vectors
 
 jax = pytest.importorskip("jax")
 jnp = jax.numpy
@@ -35,9 +36,10 @@ def test_nothing_is_compiled_for_new_values(kind):
 
 
 @each_solver
-@pytest.mark.parametrize("options", [{}, {"local_size": 3}])
+@pytest.mark.parametrize("options", [{}, {"local_size": 3}, {"reorthogonalise": 0}])
 def test_whatever_the_caller_held_is_still_there(kind, options):
     A, b = map(jnp.asarray, random_problem(dtype="f"))
+    options = options | ({"extra_vectors": 2} if kind in (LSTR, LSRT) else {})
     solver, held = make(kind, b, 12, **options), [b]
 
     def hold(x):
@@ -84,7 +86,8 @@ def test_a_transform_around_a_solve_is_refused(transform, through):
 def test_several_devices(tmp_path):
     """They must be asked for before JAX starts, so this takes a process of its own."""
     script = Path(__file__).with_name("jax_devices.py")
-    settings = {"XLA_FLAGS": "--xla_force_host_platform_device_count=4", "JAX_PLATFORMS": "cpu"}
+    flags = "--xla_force_host_platform_device_count=4 --xla_backend_optimization_level=0"
+    settings = {"XLA_FLAGS": flags, "JAX_PLATFORMS": "cpu"}
     done = subprocess.run(
         [sys.executable, script, tmp_path],
         env=os.environ | settings,
@@ -92,3 +95,37 @@ def test_several_devices(tmp_path):
         text=True,
     )
     assert (done.returncode, done.stdout) == (0, "passed\n"), done.stderr
+
+
+@pytest.mark.parametrize("n", [1000, 200_001])
+def test_sums_in_single_precision_are_accurate(n):
+    x, y = jnp.full(n, 0.1, "F"), jnp.full(n, 0.3, "F")
+    vectors, tenth, third = choose_vectors(x, None, None), x[0].real.item(), y[0].real.item()
+    sums = vectors.read((), [vectors.square(x), vectors.dot(x, y, 1.0, 1.0)])
+    assert sums == pytest.approx([n * tenth * tenth, n * tenth * third], rel=5e-6)
+
+
+@pytest.mark.parametrize("kind", ["penalty", "sweep", "guess", "checkpoint", "standard errors"])
+def test_nothing_that_is_still_needed_is_donated(kind, tmp_path):
+    matrix, rhs = random_problem(dtype="f")
+    A, b, ones, held = jnp.asarray(matrix), jnp.asarray(rhs), jnp.ones(12, "f"), []
+
+    def sweep(u, v):
+        held.extend([u, v])
+        return u + A @ v, (u + A @ v) @ A
+
+    def keep(x):
+        held.append(x)
+        return x
+
+    identity = Operator((12, 12), keep, keep)
+    operator = Operator(A.shape, A.dot, A.T.dot, sweep=sweep if kind == "sweep" else None)
+    options = {
+        "penalty": {"penalty": identity, "precond": identity},
+        "guess": {"x0": ones},
+        "checkpoint": {"checkpoint": tmp_path / "solve", "checkpoint_every": 0},
+        "standard errors": {"wantse": True},
+    }.get(kind, {})
+    x = lsqr(operator, b, damp=0.5, **options).x
+    assert not any(vector.is_deleted() for vector in (b, ones, *held))
+    assert_close(np.asarray(x), lsqr(matrix, rhs, damp=0.5).x, 1e-4)

@@ -78,7 +78,6 @@ def test_autocast_leaves_the_solver_and_a_stored_matrix_alone(kind, half):
 @each_solver
 @pytest.mark.parametrize("half", [torch.bfloat16, torch.float16])
 @pytest.mark.parametrize("way", ["loop", "operator", "linearise"])
-@pytest.mark.filterwarnings("ignore:LSTR did not converge")
 def test_products_under_autocast(backend, kind, half, way):
     A, b = random_problem(dtype="f")
     with torch.autocast("cpu", half):
@@ -92,6 +91,7 @@ def test_products_under_autocast(backend, kind, half, way):
             if way == "linearise":
                 operator = Operator.linearise(operator.matvec, torch.zeros(12))
             result = one_call(kind, operator, torch.tensor(b))
+    assert result.info.converged
     assert_close(result.x.numpy(), Oracle(A, b).solve(**SOLVERS[kind]), 5 * torch.finfo(half).eps)
 
 
