@@ -62,7 +62,7 @@ def jax_fit(size: Size) -> Iterator[Row]:
     import optimistix
 
     with jax.enable_x64():
-        for inputs, width, samples in [(4, 8, size(500, 100)), (40, 24, 4000)][: size(2, 1)]:
+        for inputs, width, samples in [(4, 4, 300), (100, 8, 2500)][: size(2, 1)]:
             rng = np.random.default_rng(0)
             t = jnp.asarray(rng.standard_normal((samples, inputs)) / inputs**0.5)
             shapes = {"W": (inputs, width), "c": (width,), "a": (width,)}
@@ -71,7 +71,7 @@ def jax_fit(size: Size) -> Iterator[Row]:
                 name: jnp.asarray(value + 0.1 * rng.standard_normal(value.shape))
                 for name, value in true.items()
             }
-            yield from _race_optimistix(_misfit(t, true), start, optimistix, rounds=size(2, 1))
+            yield from _race_optimistix(_misfit(t, true), start, optimistix, warm_up=not size.quick)
 
 
 def _misfit(t, true):
@@ -84,7 +84,7 @@ def _misfit(t, true):
     return jax.jit(lambda p, _=None: network(p) - y)
 
 
-def _race_optimistix(residual, start, optimistix, rounds: int) -> Iterator[Row]:
+def _race_optimistix(residual, start, optimistix, warm_up: bool) -> Iterator[Row]:
     import jax
 
     method = optimistix.LevenbergMarquardt(rtol=1e-8, atol=1e-8)
@@ -92,7 +92,9 @@ def _race_optimistix(residual, start, optimistix, rounds: int) -> Iterator[Row]:
     def theirs():
         return jax.block_until_ready(optimistix.least_squares(residual, method, start).value)
 
-    seconds, answers = race({"ours": lambda: nls(residual, start).x, "theirs": theirs}, rounds)
+    seconds, answers = race(
+        {"ours": lambda: nls(residual, start).x, "theirs": theirs}, 1, warm_up=warm_up
+    )
     m, n = len(residual(start)), sum(leaf.size for leaf in start.values())
     case = f"a network in JAX, {m:,} x {n:,}"
     for name, answer in answers.items():

@@ -3,7 +3,7 @@
 from typing import Any
 
 from lsqsolve._extras import require
-from lsqsolve.solvers._solver import stepper_of
+from lsqsolve.solvers._solver import Solver, stepper_of
 
 
 def plot_history(result: Any) -> Any:
@@ -12,7 +12,7 @@ def plot_history(result: Any) -> Any:
     Parameters
     ----------
     result : Result or solver
-        Of a solve with ``history=True``.
+        Of a linear solve or a nonlinear fit, with ``history=True``.
 
     Returns
     -------
@@ -27,10 +27,15 @@ def plot_history(result: Any) -> Any:
     >>> plot_history(result).savefig("history.png")
     """
     solver = getattr(result, "solver", result)
-    if not stepper_of(solver).options.history:
+    is_linear = isinstance(solver, Solver)
+    if not (stepper_of(solver).options.history if is_linear else solver.history):
         raise ValueError("there is no history to plot: solve with history=True")
-    panels = {"grad_norm": "gradient", "r_norm": "‖b − Ax‖", "x_norm": "‖x‖"}
-    if len({info.multiplier for info in result.history}) > 1:
+    panels = {
+        "grad_norm": "gradient",
+        "r_norm": "‖b − Ax‖" if is_linear else "‖r‖",
+        "x_norm": "‖x‖",
+    }
+    if is_linear and len({info.multiplier for info in result.history}) > 1:
         panels["multiplier"] = "multiplier"
 
     figure = require("matplotlib.figure", "plot", "plot_history").Figure(
@@ -50,6 +55,6 @@ def plot_history(result: Any) -> Any:
     axes.set_xlabel("iteration")
     axes.xaxis.get_major_locator().set_params(integer=True)
     figure.suptitle(
-        f"{stepper_of(solver).name}: {result.status.name} after {result.info.iter} iterations"
+        f"{type(solver).__name__}: {result.status.name} after {result.info.iter} iterations"
     )
     return figure

@@ -24,6 +24,11 @@ class Effort:
     last_cost: int = 0  # the products of the last subproblem, had J not been tabulated
     tolerance: float = _LOOSEST
 
+    @property
+    def is_small(self) -> bool:
+        """Whether the problem would be solved exactly, at n products a point, if it proved hard."""
+        return self.n <= _MOST_TABULATED
+
     def should_tabulate(self) -> bool:
         if self.table_bytes is None or self.table_bytes > _TABLE_BYTES:
             return False

@@ -14,6 +14,7 @@ from enum import Enum, auto
 from math import isfinite, nan
 from typing import Any
 
+import numpy as np
 from attrs import define
 
 from lsqsolve.nonlinear._check import JacobianCheck, check_slope
@@ -108,6 +109,7 @@ class Fit:
             return table.product(request)
         return None
 
+    @np.errstate(all="ignore")
     def set_column_lengths(self, lengths: VVector) -> None:
         self.jacobian = Linearisation(is_stored=True)
         self._learn_lengths(larger(self.vectors, lengths, lengths))
@@ -212,8 +214,8 @@ class Fit:
         is_stored = self.jacobian.is_stored
         is_exact = self.effort.is_exact(is_stored)
         if care is Care.ROUTINE:
-            # Heeding the sizes worsens the conditioning, which only an exact solve can ignore.
-            sizes = self.stopping.largest if is_exact else None
+            # Heeding the sizes worsens the conditioning, which matters less with few variables.
+            sizes = self.stopping.largest if self.effort.is_small else None
             inverse_scale = self.scaling.inverse(self.effort.n, sizes)
             self.region = self.region or self._first_region(inverse_scale)
         elif care is Care.VERIFY:

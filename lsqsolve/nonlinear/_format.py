@@ -27,6 +27,7 @@ from lsqsolve.solvers._lstr import LSTR
 from lsqsolve.solvers._solver import restored, state_of
 from lsqsolve.spaces._choose import choose_vectors
 from lsqsolve.stepping._halting import Clock, Halting
+from lsqsolve.storage import _format2
 from lsqsolve.storage._codec import Codec, Record, copy_arrays
 from lsqsolve.storage._state import State
 
@@ -38,8 +39,7 @@ RECORDS = (
         "products shown history",
     ),
     Record("exchange", Exchange, "u v trial r factor r_touched r_eps"),
-    Record("halting", Halting, "clock stop_asked agreed"),
-    Record("clock", Clock, "elapsed running"),
+    *(record for record in _format2.RECORDS if record.cls in (Halting, Clock)),
     Record(
         "info",
         NlsInfo,

@@ -11,18 +11,28 @@ from math import sqrt
 
 from attrs import define
 
-from lsqsolve.nonlinear._entries import count, dot_v, larger, reciprocal
+from lsqsolve.nonlinear._entries import count, dot_v, larger, reciprocal, working
 from lsqsolve.spaces._base import Vectors, VVector
 
-_UNEVEN = 10.0
+_WIDE = 1.3  # a mean absolute deviation of the lengths' logarithms
+_ENORMOUS = 1e3  # a product of the root mean squares of the lengths and of their reciprocals
 _LEAST_SHARE = 0.5
 
 
 def are_uneven(vectors: Vectors, lengths: VVector) -> bool:
-    """Whether the root mean squares of the lengths and of their reciprocals are far apart."""
-    inverse = reciprocal(vectors, lengths)
-    spread = vectors.v_norm(lengths) * vectors.v_norm(inverse)
-    return spread > _UNEVEN * count(vectors, inverse != 0.0)
+    """Whether many of the nonzero lengths differ widely, or a few of them enormously.
+
+    A few short columns are usual, as for a network's idle units, and are best left unscaled.
+    """
+    xp, inverse = vectors.xp, reciprocal(vectors, lengths)
+    is_live = inverse != 0.0
+    live = count(vectors, is_live)
+    if vectors.v_norm(lengths) * vectors.v_norm(inverse) > _ENORMOUS * live:
+        return True
+    logs = xp.where(is_live, xp.log(inverse), inverse)
+    ones = working(vectors, xp.astype(is_live, logs.dtype))
+    mean = dot_v(vectors, logs, ones) / (live or 1.0)
+    return dot_v(vectors, working(vectors, xp.abs(logs - mean)), ones) > _WIDE * live
 
 
 @define(eq=False, repr=False, kw_only=True)

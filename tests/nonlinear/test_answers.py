@@ -90,6 +90,19 @@ def test_a_variable_with_a_large_offset(way):
     np.testing.assert_allclose(result.x - [0, 1.7e9, 0], [2, 21, 5], rtol=1e-5)
 
 
+def test_a_few_idle_units_do_not_derail_a_network():
+    rng = np.random.default_rng(0)
+    t = np.column_stack([rng.standard_normal((500, 4)) / 2, np.ones(500)])
+
+    def network(p):
+        return np.tanh(t @ p[:40].reshape(5, 8)) @ p[40:]
+
+    true = rng.standard_normal(48)
+    y = network(true)
+    fit = Fit(lambda p: network(p) - y, true + 0.1 * rng.standard_normal(48))
+    np.testing.assert_allclose(solve(fit, "products", itmax=30).x, true, rtol=1e-6)
+
+
 def test_redundant_variables_by_differences():
     fit = Fit(lambda x: DECAY.function([x[0] * x[3], x[1], x[2] + x[4]]), [1, 1, 0.1, 2, 0.2])
     a, rate, c, b, d = solve(fit, "differences").x

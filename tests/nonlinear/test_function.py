@@ -5,7 +5,16 @@ import pytest
 import scipy.sparse
 from nonlinear.fits import DECAY, TIMES, Fit, chain, minimum
 
-from lsqsolve import CheckpointError, ConvergenceWarning, Operator, Reason, Status, lsqr, nls
+from lsqsolve import (
+    CheckpointError,
+    ConvergenceWarning,
+    Operator,
+    Reason,
+    Status,
+    lsqr,
+    nls,
+    plot_history,
+)
 
 JACOBIANS = {
     "dense": DECAY.matrix,
@@ -83,6 +92,13 @@ def test_callback_history_and_progress(capsys):
     assert len(seen) == result.info.iter
     assert "NLS" in capsys.readouterr().err
     assert str(result).startswith("CONVERGED")
+
+
+def test_the_history_can_be_plotted():
+    pytest.importorskip("matplotlib")
+    result = nls(DECAY.residual, DECAY.x0, history=True)
+    heights = plot_history(result).axes[1].lines[0].get_ydata()
+    assert list(heights) == [info.r_norm for info in result.history]
 
 
 def test_a_callback_may_stop_the_fit():
