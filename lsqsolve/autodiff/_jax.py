@@ -3,6 +3,8 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 
 from lsqsolve.autodiff._binding import Implicit, Leaves
 from lsqsolve.spaces._transforms import refuse_jax_tracer
@@ -10,7 +12,7 @@ from lsqsolve.spaces._transforms import refuse_jax_tracer
 
 def flatten(tree: Any) -> tuple[list[Any], Any]:
     leaves, structure = jax.tree.flatten(tree)
-    return leaves, structure
+    return [jnp.asarray(x) if isinstance(x, np.ndarray) else x for x in leaves], structure
 
 
 def is_tracked(leaf: Any) -> bool:
@@ -18,7 +20,7 @@ def is_tracked(leaf: Any) -> bool:
 
 
 def constant(leaf: Any) -> Any:
-    value = jax.lax.stop_gradient(leaf)
+    value = jnp.asarray(jax.lax.stop_gradient(leaf))
     refuse_jax_tracer(value)  # grad alone leaves a plain array here, but jit and vmap do not
     return value
 
@@ -31,13 +33,13 @@ def call(function: Implicit, tracked: Leaves, others: Leaves) -> Leaves:
     def solve(values: Leaves) -> Leaves:
         for value in values:  # under grad they are plain arrays here, but not under jit or vmap
             refuse_jax_tracer(value)
-        return list(function.forward(values))
+        return list(function.forward(list(map(jnp.asarray, values))))
 
     def backward(values: Leaves, cotangents: Leaves) -> tuple[Leaves]:
         for cotangent in cotangents:
             refuse_jax_tracer(cotangent)
         # JAX pairs a cotangent with a tangent without conjugating it.
-        surrogate = function.backward([cotangent.conj() for cotangent in cotangents])
+        surrogate = function.backward(list(map(jnp.conj, cotangents)))
         return (jax.grad(surrogate)(values),)
 
     implicit = jax.custom_vjp(solve)

@@ -64,7 +64,9 @@ class Problem:
 
     def scalar(self, name: str, default: float = 0.0) -> Any:
         value = self.arguments.get(name, default)
-        return value.reshape(()) if library_of(value) else float(value)
+        return (
+            value.reshape(()) if hasattr(value, "reshape") and library_of(value) else float(value)
+        )
 
     def times(self, factor: Any, v: Vector) -> Vector:
         """A product with A, W or L that keeps its dependence on them. None stands for I."""

@@ -42,11 +42,8 @@ class Method:
 def differentiable(method: Method, arguments: Arguments) -> Any:
     """x, tied to whatever is tracked in the arguments."""
     library = tree_library([arguments.get(name) for name in _ARRAYS])
-    if library is None:
-        raise TypeError(
-            "lsqsolve.autodiff needs PyTorch tensors or JAX arrays: for NumPy, call "
-            f"lsqsolve.{method.function.__name__}"
-        )
+    if library is None:  # as when a check by finite differences passes NumPy arrays
+        return _plain_result(method, arguments, vectors_for(arguments).eps).x
     binding = cast(Binding, importlib.import_module(f"lsqsolve.autodiff._{library}"))
     check_arguments(arguments, binding)
     if not _has_many_columns(arguments):
@@ -54,6 +51,16 @@ def differentiable(method: Method, arguments: Arguments) -> Any:
     b = arguments["b"]
     columns = [Solve(method, _column(arguments, j), binding).result() for j in range(b.shape[1])]
     return namespace_of(b).stack(columns, axis=-1)
+
+
+def _plain_result(method: Method, arguments: Arguments, eps: float) -> Any:
+    """A derivative is that of the exact solution, so by default x is nearly exact."""
+    defaults = {"atol": _tight(eps), "btol": _tight(eps)}
+    if method.equation is not None:  # relative to ‖Aᵀb‖, which is far more lenient
+        defaults = {"stop_relative": 0.0}
+    keywords = {name: arguments[name] for name in arguments if name not in ("A", "b", "params")}
+    keywords |= {name: defaults[name] for name in defaults if arguments.get(name) is None}
+    return method.function(matrix_of(arguments), arguments["b"], **keywords)
 
 
 def _has_many_columns(arguments: Arguments) -> bool:
@@ -113,11 +120,8 @@ class Solve:
 
     def forward(self, values: Leaves) -> Leaves:
         arrays = self._arrays(values)
-        matrix, b = matrix_of(arrays), arrays["b"]
-        given = {name: arrays[name] for name in arrays if name not in ("A", "b", "params")}
-        result = self._method.function(matrix, b, **given, **self._options | self._tolerances())
-
-        self._layout, self._converged = layouts_of(matrix)[1], result.info.converged
+        result = _plain_result(self._method, self._options | arrays, self._vectors.eps)
+        self._layout, self._converged = layouts_of(matrix_of(arrays))[1], result.info.converged
         x = result.x if self._layout is None else self._layout.flatten(result.x, "x")
         if self._vectors.is_complex and "complex" not in str(x.dtype):
             raise TypeError(
@@ -128,14 +132,6 @@ class Solve:
         self._solution = self._solution_of(result, x, self._problem(values))
         leaves, self._x_structure = self._binding.flatten(result.x)
         return leaves
-
-    def _tolerances(self) -> dict[str, float]:
-        """A derivative is that of the exact solution, so by default x is nearly exact."""
-        tight = _tight(self._vectors.eps)
-        defaults = {"atol": tight, "btol": tight}
-        if self._method.equation is not None:  # relative to ‖Aᵀb‖, which is far more lenient
-            defaults = {"stop_relative": 0.0}
-        return {name: defaults[name] for name in defaults if self._options.get(name) is None}
 
     def _solution_of(self, result: Any, x: Any, problem: Problem) -> Solution:
         if self._method.equation is None:

@@ -27,6 +27,8 @@ def is_tracked(leaf: Any) -> bool:
 
 
 def constant(leaf: Any) -> Any:
+    if leaf.layout not in (torch.strided, torch.sparse_coo, torch.sparse_csr):
+        raise TypeError(f"PyTorch cannot keep a gradient in {leaf.layout}: use COO or CSR")
     return leaf.detach()
 
 

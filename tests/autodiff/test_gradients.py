@@ -280,6 +280,15 @@ def test_sparse_matrix_in_jax():
         )
 
 
+def test_check_grads_passes_numpy_arrays_and_python_floats():
+    library, (F, G, b) = Jax(), dense.factors("deficient", True)
+    check_grads = pytest.importorskip("jax.test_util").check_grads
+    with library.jax.enable_x64():
+        A = library.xp.asarray(F @ G)
+        check_grads(lambda b, t: autodiff.lsmr(A, b, damp=t), (b, 0.5), 1, modes=["rev"])
+        check_grads(lambda A, b: autodiff.lsrt(A, b, sigma=1.0), (F @ G, b), 1, modes=["rev"])
+
+
 def test_single_precision(torch):
     F, G, b = dense.factors("deficient", False)
     assert_same_gradients(

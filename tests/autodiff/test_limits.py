@@ -58,7 +58,6 @@ def test_nothing_of_the_iterations_is_kept():
         (lambda d, b: autodiff.lsrt(torch.diag(d), b, sigma=1, fraction_opt=0.9), "short"),
         (lambda d, b: autodiff.lsqr(diagonal, b), "as params="),
         (lambda d, b: autodiff.lsqr(diagonal(b), b, params=d), "must be a function"),
-        (lambda d, b: autodiff.lsqr(np.eye(3), np.ones(3)), "for NumPy"),
         (lambda d, b: autodiff.lsqr(d[None], b[:1], precond="columns").sum().backward(), "unique"),
         (lambda d, b: torch.func.grad(lambda b: autodiff.lsqr(b.diag(), b).sum())(b), "torch.func"),
     ],
@@ -66,6 +65,12 @@ def test_nothing_of_the_iterations_is_kept():
 def test_refusals(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call(tracked(3), tracked(3).detach())
+
+
+@pytest.mark.filterwarnings("ignore:Sparse:UserWarning")
+def test_a_layout_without_gradients_is_refused():
+    with pytest.raises(TypeError, match="use COO or CSR"):
+        autodiff.lsqr(tracked(3, 2).to_sparse_csc(), tracked(3))
 
 
 def test_second_derivatives_are_refused():
