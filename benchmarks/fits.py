@@ -71,7 +71,7 @@ def jax_fit(size: Size) -> Iterator[Row]:
                 name: jnp.asarray(value + 0.1 * rng.standard_normal(value.shape))
                 for name, value in true.items()
             }
-            yield from _race_optimistix(_misfit(t, true), start, optimistix, warm_up=not size.quick)
+            yield from _race_optimistix(_misfit(t, true), start, optimistix)
 
 
 def _misfit(t, true):
@@ -84,7 +84,7 @@ def _misfit(t, true):
     return jax.jit(lambda p, _=None: network(p) - y)
 
 
-def _race_optimistix(residual, start, optimistix, warm_up: bool) -> Iterator[Row]:
+def _race_optimistix(residual, start, optimistix) -> Iterator[Row]:
     import jax
 
     method = optimistix.LevenbergMarquardt(rtol=1e-8, atol=1e-8)
@@ -92,9 +92,7 @@ def _race_optimistix(residual, start, optimistix, warm_up: bool) -> Iterator[Row
     def theirs():
         return jax.block_until_ready(optimistix.least_squares(residual, method, start).value)
 
-    seconds, answers = race(
-        {"ours": lambda: nls(residual, start).x, "theirs": theirs}, 1, warm_up=warm_up
-    )
+    seconds, answers = race({"ours": lambda: nls(residual, start).x, "theirs": theirs}, 1)
     m, n = len(residual(start)), sum(leaf.size for leaf in start.values())
     case = f"a network in JAX, {m:,} x {n:,}"
     for name, answer in answers.items():

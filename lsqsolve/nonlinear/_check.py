@@ -20,6 +20,8 @@ from lsqsolve.protocol import Action, AdjointWarning, Reason
 from lsqsolve.spaces._base import UVector, Vectors, VVector
 
 _SECOND_STEP = 4.0  # times the first
+_LONG_STEP = 0.5  # to tell a minimum where J = 0 from a plateau
+_VISIBLE = 30.0  # times the rounding of r
 
 
 @define(eq=False, repr=False, kw_only=True)
@@ -30,6 +32,7 @@ class JacobianCheck:
     product: UVector | None = None
     quotient: UVector | None = None
     defect: float | None = None  # once it is known; 0 if nothing was found
+    is_flat: bool = False  # whether neither J nor the difference shows any change in r
     better: Point | None = None  # a point evaluated on the way that is better than x
 
     @classmethod
@@ -45,6 +48,8 @@ class JacobianCheck:
 
     @property
     def _t(self) -> float:
+        if self.is_flat:
+            return _LONG_STEP
         return float(0.1 * self.eps ** (1 / 3) * (1.0 if self.quotient is None else _SECOND_STEP))
 
     @property
@@ -63,7 +68,10 @@ class JacobianCheck:
         beside = Point.at(self.request(point).vector, answer, self.vectors)
         if (self.better or point).decrease_to(beside) > 0.0:
             self.better = beside
-        self._take_quotient((beside.r - point.r) / self._t)
+        if self.is_flat:
+            self.is_flat, self.defect = point.decrease_to(beside) >= 0.0, 0.0
+        else:
+            self._take_quotient((beside.r - point.r) / self._t, point)
 
     def _take_product(self, product: UVector, point: Point) -> None:
         """The gradient came from the adjoint, so rᵀ(Jd) = (Jᵀr)ᵀd tests that for nothing."""
@@ -76,10 +84,13 @@ class JacobianCheck:
         if gap > 10.0 * self._tolerance * length > 0.0:
             self.defect = gap / length
 
-    def _take_quotient(self, quotient: UVector) -> None:
+    def _take_quotient(self, quotient: UVector, point: Point) -> None:
         norm = self.vectors.u_norm
         length, gap = norm(quotient), norm(quotient - self.product)
-        if not gap > self._tolerance * length > 0.0:
+        is_visible = length * self._t > _VISIBLE * self.eps * point.r_norm
+        if length == gap == 0.0:
+            self.is_flat = True
+        elif not (is_visible and gap > self._tolerance * length):
             self.defect = 0.0
         elif self.quotient is None:
             self.quotient = quotient
@@ -89,8 +100,11 @@ class JacobianCheck:
 
     def verdict(self, reason: Reason) -> Reason:
         """The reason that stands. All but these two rest on the Jacobian."""
-        stands = not self.defect or reason in (Reason.ZERO_RESIDUAL, Reason.ITERATION_LIMIT)
-        return reason if stands else Reason.JACOBIAN_MISMATCH
+        if reason in (Reason.ZERO_RESIDUAL, Reason.ITERATION_LIMIT):
+            return reason
+        if self.defect:
+            return Reason.JACOBIAN_MISMATCH
+        return Reason.NO_PROGRESS if self.is_flat else reason
 
     def report(self) -> None:
         if self.defect:

@@ -13,7 +13,9 @@ import numpy as np
 
 from lsqsolve.spaces._base import Vector, Vectors
 
-_RETRIES = 4
+_RETRIES = 6
+_LEAP = 1e3  # the most by which a step grows at a time
+_TRUSTED = 0.01
 
 
 class _Difference(NamedTuple):
@@ -21,6 +23,9 @@ class _Difference(NamedTuple):
     h: float
     change: float  # ‖r(x + h) − r(x − h)‖
     bend: float  # ‖r(x + h) − 2r(x) + r(x − h)‖ as a share of that, at most 1
+
+
+_Rule = Callable[[int, _Difference], float]  # the next step for a variable
 
 
 class Differences:
@@ -74,32 +79,29 @@ class Differences:
 
     def _improved(self, j: int, first: _Difference) -> _Difference:
         # A bend that a shorter step does not reduce is noise, which a longer step does.
-        best = self._walk(j, first, self._shorter) if first.bend**2 > sqrt(self._eps) else first
-        return self._walk(j, first, self._longer) if best is first else best
+        is_bent = first.bend**2 > sqrt(self._eps)
+        best = self._walk(j, first, self._shorter) if is_bent else first
+        best = self._walk(j, first, self._longer) if best is first else best
+        # A variable that has an effect only far away has none here.
+        return best if first.change > 0.0 or self._error(best) < _TRUSTED else first
 
-    def _walk(
-        self, j: int, best: _Difference, next_h: Callable[[int, _Difference], float]
-    ) -> _Difference:
+    def _walk(self, j: int, best: _Difference, next_h: _Rule) -> _Difference:
+        """Change the step for as long as that helps, or shows no change in r at all."""
         for _ in range(_RETRIES):
             if self._error(best) <= sqrt(self._eps) or 0.5 < (h := next_h(j, best)) / best.h < 2.0:
                 break
             other = self._take(j, h)
-            if not self._error(other) < self._error(best):
+            if not (self._error(other) < self._error(best) or other.change == best.change == 0.0):
                 break
             best = other
         return best
 
     def _shorter(self, j: int, difference: _Difference) -> float:
-        h = (
-            difference.h * min(0.1, self._share / difference.bend)
-            if difference.bend
-            else difference.h
-        )
+        h = difference.h * min(0.1, self._share / max(difference.bend, self._share))
         return max(h, 16.0 * self._vectors.eps * float(abs(self._x[j])))
 
     def _longer(self, j: int, difference: _Difference) -> float:
-        size = max(float(abs(self._x[j])), 1.0)
         if not difference.change > 0.0:
-            return min(max(100.0 * difference.h, self._share * size), 0.1 * size)
+            return max(_LEAP * difference.h, self._share)
         noise = max(self._rounding(difference), difference.bend)
-        return min(difference.h * max(noise / self._share**2, 4.0), 100.0 * self._share * size)
+        return difference.h * min(max(noise / self._share**2, 4.0), _LEAP)

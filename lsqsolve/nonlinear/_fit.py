@@ -268,7 +268,10 @@ class Fit:
 
     def _step(self) -> Step:
         assert self.subproblem is not None
-        return self.subproblem.step(self.point)
+        step = self.subproblem.step(self.point)
+        if self.stopping.care is Care.LAST and self.phase is Phase.TRIAL:
+            return self.stopping.narrowed(step, self.point, self.scaling)
+        return step
 
     def _propose(self, step: Step) -> None:
         assert self.subproblem is not None
@@ -324,11 +327,15 @@ class Fit:
     # The end.
 
     def _conclude(self, reason: Reason) -> None:
-        if not self.options.check_jacobian:
+        if not (self.options.check_jacobian or self._is_blind()):
             self._finish(reason)
             return
         self.check = JacobianCheck.at(self.point, self.scaling, self.stopping)
         self.ending, self.phase = reason, Phase.CHECK
+
+    def _is_blind(self) -> bool:
+        """Whether J = 0, as it may be at a minimum, at a maximum or on a plateau."""
+        return self.jacobian.has_lengths and not self.vectors.v_norm(self.scaling.columns)
 
     def _on_check(self, answer: UVector) -> None:
         check = self.check
@@ -340,6 +347,9 @@ class Fit:
         self.ending, self.check = check.verdict(self.ending), None
         if check.better is None:
             self._finish(self.ending)
+        elif self._is_blind() and not check.defect:  # the check has found a way down
+            self.point = check.better
+            self.reopen()
         else:
             self._move_to(check.better)
         check.report()

@@ -65,7 +65,7 @@ RECORDS = (
     Record("trust-region", TrustRegion, "radius"),
     Record("cubic", CubicPenalty, "leeway"),
     Record("subproblem", Subproblem, "inverse_scale restarts"),
-    Record("check", JacobianCheck, "eps direction product quotient defect better"),
+    Record("check", JacobianCheck, "eps direction product quotient defect is_flat better"),
 )
 _CODEC = Codec(RECORDS)
 _LINEAR: dict[str, type[LSTR] | type[LSRT]] = {"LSTR": LSTR, "LSRT": LSRT}

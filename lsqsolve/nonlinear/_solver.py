@@ -299,14 +299,20 @@ class NLS:
 
 # The side of NLS that is not public, for `nls` and for `load`.
 
-_SCIPY_NAMES = {"max_nfev": "max_evaluations", "x_scale": "inverse_scale", "jac": "jacobian"}
+_FOR_SCIPY_USERS = {
+    "max_nfev": "here it is called 'max_evaluations'",
+    "x_scale": "here it is called 'inverse_scale'",
+    "jac": "here it is called 'jacobian'",
+    "gtol": "the tolerance on ‖Jᵀr‖ is called 'stop_absolute'",
+    "bounds": "there are no bounds, so fit a transformed variable, such as ln x",
+    **dict.fromkeys(("args", "kwargs"), "bind them with a lambda or functools.partial"),
+}
 
 
 def checked_options(given: dict[str, Any], owner: str) -> NlsOptions:
-    if "bounds" in given:
-        raise TypeError(f"{owner} takes no bounds: fit a transformed variable, such as ln x")
-    for name in _SCIPY_NAMES.keys() & given.keys():
-        raise TypeError(f"{owner} has no option {name!r}; here it is {_SCIPY_NAMES[name]!r}")
+    for name in given:
+        if name in _FOR_SCIPY_USERS:
+            raise TypeError(f"{owner} has no option {name!r}; {_FOR_SCIPY_USERS[name]}")
     return make_options(NlsOptions, given, owner)
 
 

@@ -17,7 +17,7 @@ from math import sqrt
 
 from attrs import define
 
-from lsqsolve.nonlinear._entries import all_within, count, larger, reciprocal
+from lsqsolve.nonlinear._entries import all_within, count, dot_v, larger, reciprocal
 from lsqsolve.nonlinear._options import NlsOptions
 from lsqsolve.nonlinear._point import Point
 from lsqsolve.nonlinear._region import POOR, Outcome
@@ -30,6 +30,7 @@ MODEST_CHANGE = 0.1  # of each variable's size
 
 _FAILURES = 3  # within the noise, which make a stall
 _STEADY = 4  # steps of one kind in a row, which show a trend
+_ORTHOGONAL = 0.05  # a cosine
 _MOST_NOISE = 0.01  # a greater share of ‖r‖² is never put down to rounding
 
 
@@ -120,6 +121,20 @@ class Stopping:
 
     def is_slight(self, step: Step) -> bool:
         return step.is_accurate and step.promised <= self.eps ** (1 / 3)
+
+    def narrowed(self, step: Step, point: Point, scaling: Scaling) -> Step:
+        """The step that LAST tries.
+
+        If some columns are not orthogonal to r, they have all but vanished. Then it is a modest
+        change of those variables alone, downhill, that must make r longer.
+        """
+        vectors, xp = self.vectors, self.vectors.xp
+        is_suspect = xp.abs(point.slope) > _ORTHOGONAL * xp.abs(scaling.columns)
+        if not count(vectors, is_suspect):
+            return step
+        s = -MODEST_CHANGE * self.largest * (point.slope * reciprocal(vectors, point.slope))
+        s = xp.where(is_suspect, s, xp.zeros_like(s))
+        return step._replace(s=s, promised=-2.0 * dot_v(vectors, point.slope, s) / point.r_norm)
 
     @staticmethod
     def last_word(outcome: Outcome, noise: float) -> Reason:

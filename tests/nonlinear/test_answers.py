@@ -1,5 +1,7 @@
 """With default options, nls finds the minimum, and says CONVERGED only there."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -158,6 +160,43 @@ def test_a_plateau_is_not_a_minimum():
     fit = Fit(lambda x: x[0] * (1 - np.exp(-x[1] * (1 + TIMES))) - rise, [1, 100])
     with pytest.warns(ConvergenceWarning):
         assert solve(fit).info.reason is Reason.NO_PROGRESS
+
+
+@pytest.mark.parametrize("way", ["stored", "differences"])
+def test_a_start_where_the_model_underflows_is_not_a_minimum(way):
+    with pytest.warns(ConvergenceWarning):
+        result = solve(Fit(lambda x: np.exp(-((TIMES - x[0]) ** 2)) - 0.5, [100]), way)
+    assert result.info.reason is Reason.NO_PROGRESS
+
+
+def test_a_faded_variable_is_not_hidden_by_the_others():
+    fit, _ = nist("MGH17", 0)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        result = solve(fit, dtype="float32")
+    J, r = fit.matrix(result.x), fit.residual(result.x)
+    cosines = np.abs(r @ J) / (np.linalg.norm(J, axis=0) * np.linalg.norm(r))
+    assert not result.info.converged or cosines.max() < 0.05
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("x0", [0.0, 1.0, 0.3])
+def test_a_minimum_where_the_jacobian_is_zero(way, x0):
+    result = solve(Fit(lambda x: x**2 + 1, [x0]), way)
+    assert result.info.converged
+    assert abs(result.x[0]) < 1e-7
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_start_at_a_maximum_is_left(way):
+    assert abs(solve(Fit(lambda x: x**2 - 1, [0]), way).x) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("dtype", "size"), [(np.float64, 1e15), (np.float32, 1e8)])
+@pytest.mark.parametrize("start", [0, 1])
+def test_differences_see_past_huge_data(dtype, size, start):
+    t, x0 = TIMES.astype(dtype), np.full(2, start, dtype)
+    result = nls(lambda x: x[0] + x[1] * t - size * (1 + 2 * t), x0)
+    np.testing.assert_allclose(result.x, [size, 2 * size], rtol=1e-5)
 
 
 WRONG = {

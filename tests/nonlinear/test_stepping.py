@@ -225,6 +225,7 @@ def test_mistakes_in_the_loop_lose_nothing():
         ({"inverse_scale": [1, 0]}, "zero entry"),
         ({"bounds": (0, 1)}, "no bounds"),
         ({"max_nfev": 5}, "max_evaluations"),
+        ({"gtol": 1e-8}, "stop_absolute"),
         ({"maxiter": 5}, "itmax"),
     ],
 )
