@@ -103,10 +103,11 @@ class Inputs:
             _require_same_values(systems[0], guesses)
         is_precond = self.scaling is not None and self.scaling_name == "precond"
         with raise_on_all_ranks(self.space):
-            return [
-                Transform(system, b, guess=guess, layout=self.layout, is_precond=is_precond)
-                for system, b, guess in zip(systems, bs, guesses, strict=True)
-            ]
+            bs = [systems[0].weighted.weigh(b) for b in bs]
+        return [
+            Transform(system, b, guess=guess, layout=self.layout, is_precond=is_precond)
+            for system, b, guess in zip(systems, bs, guesses, strict=True)
+        ]
 
     def _right_hand_side(self, j: int, vectors: Vectors) -> Vector:
         b, m = self.b.vector(j, vectors, any_size=True), self.matrix.shape[0]

@@ -12,6 +12,7 @@ import numpy as np
 from attrs import define
 
 from lsqsolve.drivers._measuring import Truth
+from lsqsolve.drivers._second_opinion import second_opinion
 from lsqsolve.drivers._task import Task
 from lsqsolve.krylov._point import other_leg
 from lsqsolve.methods._precision import tolerance
@@ -27,6 +28,8 @@ _CLOSE = 0.1  # the largest part of b that the residual of a compatible system c
 _SURE_ERROR = 2e-3  # a damped x that is known to be this good needs no such test
 _HARMLESS = 0.03  # the rough error in x up to which half-precision products cause no warning
 _RANGE = 1e145  # within which a product of two norms is a float
+_SPREAD = 100.0  # of the column lengths, above which a second opinion is sought
+_TOLERANCES = "atol", "btol", "stop_relative"
 _LEAST_SQUARES = Reason.LEAST_SQUARES, Reason.LEAST_SQUARES_AT_PRECISION
 
 
@@ -54,10 +57,13 @@ class Recheck:
     """A converged solve's own `info`, beside the truth."""
 
     def __init__(self, task: Task[Any], info: Info, truth: Truth) -> None:
+        self._task = task
         self._stepper, self._info, self._truth = task.stepper, info, truth
         self._system, self._vectors = task.transform.system, task.transform.vectors
         self._b_norm, self._damp = task.transform.b_norm, task.damp(info)
         self._is_precond = task.transform.is_precond
+        given = [getattr(task.stepper.options, name, None) or 0.0 for name in _TOLERANCES]
+        self._asked = max(tolerance(None, self._vectors.eps), *given)
         self._grad_norm = truth.grad_norm  # in the solver's variables
         if self._is_precond:
             in_y = self._system.scaled_adjoint(truth.gradient)
@@ -115,7 +121,7 @@ class Recheck:
         floor = 0.0 if self._system.penalty else self._damp * self._damp
         if truth.grad_norm <= _SURE_ERROR * floor * truth.x_norm:
             return None
-        if truth.rbar_norm <= limits.compatible * self._b_norm:
+        if truth.rbar_norm <= self._asked * self._b_norm:
             return None
         lengths = self._column_lengths()
         if lengths is None:
@@ -135,9 +141,7 @@ class Recheck:
 
     def _limits(self) -> _BackwardErrors:
         """The errors above which x is in doubt, given those that the solver accepted."""
-        info, options = self._info, self._stepper.options
-        given = [getattr(options, name, None) or 0.0 for name in ("atol", "btol", "stop_relative")]
-        asked = max(tolerance(None, self._vectors.eps), *given)
+        info, asked = self._info, self._asked
         own = self._errors(grad_norm=self._grad_norm, x_norm=info.x_norm, a_norm=info.a_norm)
         limit = _IMBALANCE * max(_TIGHTEST, asked, min(own.least_squares, own.compatible))
         # Unless the solver has found Ax close to b, a residual excuses x only within the tolerance.
@@ -162,17 +166,42 @@ class Recheck:
 
     def _overlooked_column(self, lengths: Vector, limits: _BackwardErrors) -> int | None:
         """Judge x as if the columns had unit length. If it fails, return the worst of them."""
-        truth, vectors, xp = self._truth, self._vectors, self._vectors.xp
-        a_norm, shortest = sqrt(self._system.shape[1]), float(xp.min(lengths))
+        xp, shortest = self._vectors.xp, float(self._vectors.xp.min(lengths))
+        if not shortest:  # an empty column is never the culprit
+            lengths = xp.where(lengths > 0.0, lengths, xp.max(lengths) + xp.zeros_like(lengths))
+            shortest = float(xp.min(lengths))
+        if not shortest:
+            return None
+        column = self._fails_with_unit_columns(lengths, shortest, limits)
+        if column is None and self._saw_uneven_columns(lengths, shortest):
+            fraction, move = second_opinion(self._task, lengths, self._damp)
+            if fraction > _SLACK * limits.least_squares:
+                return int(xp.argmax(xp.abs(move) / lengths))
+        return column
+
+    def _fails_with_unit_columns(
+        self, lengths: Vector, shortest: float, limits: _BackwardErrors
+    ) -> int | None:
+        truth, vectors, a_norm = self._truth, self._vectors, sqrt(self._system.shape[1])
         if truth.grad_norm <= limits.least_squares * a_norm * truth.rbar_norm * shortest:
             return None  # it would pass even if the whole gradient were on the shortest column
         with np.errstate(all="ignore"):
-            gradient = truth.gradient / xp.where(lengths > 0.0, lengths, xp.ones_like(lengths))
+            gradient = truth.gradient / lengths
             grad_norm = vectors.v_norm(vectors.accept(gradient, "the gradient")) / truth.unit
             x_norm = vectors.v_norm(vectors.accept(truth.point * lengths, "x")) / truth.unit
         if self._errors(grad_norm=grad_norm, x_norm=x_norm, a_norm=a_norm).exceed(limits):
-            return int(xp.argmax(xp.abs(gradient)))
+            return int(vectors.xp.argmax(vectors.xp.abs(gradient)))
         return None
+
+    def _saw_uneven_columns(self, lengths: Vector, shortest: float) -> bool:
+        """Whether the solver's columns differ much in length, where a second opinion can be had."""
+        scaling, xp = self._system.scaling, self._vectors.xp
+        if scaling and (scaling.diagonal is None or not self._is_precond):
+            return False
+        if scaling:
+            lengths = lengths * scaling.column_lengths
+            shortest = float(xp.min(lengths))
+        return _SPREAD * shortest < float(xp.max(lengths)) < self._vectors.huge
 
     def _fails_against_a(self, limits: _BackwardErrors) -> bool:
         """Judge x against ‖A‖, as x tells it or, if that leaves a doubt, one more product does."""

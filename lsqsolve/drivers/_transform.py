@@ -31,7 +31,7 @@ class Transform:
     def __init__(
         self,
         system: LinearSystem,
-        b: Vector,
+        weighted_b: Vector,
         *,
         guess: Vector | None,
         layout: Layout | None,
@@ -45,8 +45,7 @@ class Transform:
         self._shrink, self._stretch = (
             system.scaling.singular_range if system.scaling else (1.0, 1.0)
         )
-        weights = system.weighted.weights
-        self.b = b if weights is None else self.vectors.copy(weights.map.matvec(b))
+        self.b = weighted_b
 
     @cached_property
     def b_norm(self) -> float:

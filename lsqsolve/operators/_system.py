@@ -78,8 +78,13 @@ def unit_columns(
     if not bool(xp.all(xp.isfinite(lengths))):
         where = where_not_finite(weighted.unweighted, weighted.matrix.shape, "A", vectors)
         raise ValueError(f"A must be finite for its columns to be scaled. {where}".strip())
+    return reciprocal(lengths, name, vectors)
+
+
+def reciprocal(lengths: Vector, name: str, vectors: Vectors) -> Factor:
+    xp = vectors.xp
     scale = 1.0 / xp.where(lengths == 0.0, xp.ones_like(lengths), lengths)
-    return Factor(scale, name, weighted.n, vectors)
+    return Factor(scale, name, scale.shape[0], vectors)
 
 
 def forward_block(systems: Sequence[LinearSystem], vs: list[Vector]) -> list[Vector]:

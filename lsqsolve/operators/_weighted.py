@@ -56,6 +56,9 @@ class WeightedMatrix:
         """The reverse, as for ``irfft``."""
         return bool(self._calls and self._calls.image.is_real)
 
+    def weigh(self, b: Vector) -> Vector:
+        return b if self.weights is None else self.vectors.copy(self.weights.map.matvec(b))
+
     # Products with one vector.
 
     @cached_property

@@ -1,5 +1,7 @@
 """The recheck of a converged x by real products."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -27,7 +29,9 @@ from lsqsolve import (
     ConvergenceWarning,
     Operator,
     check_solution,
+    lsmr,
     lsqr,
+    lstr,
     run,
 )
 
@@ -187,3 +191,17 @@ def test_half_precision_products_warn_only_where_they_spoil_x():
     assert_close(solve(A).x.numpy(), Oracle(A, b).solve(), 0.03)
     with pytest.warns(ConvergenceWarning, match="inexact products"):
         solve(A * np.logspace(0, -2, 50) @ np.linalg.qr(A[:50])[0])
+
+
+@pytest.mark.parametrize("solve", [lsqr, lsmr, lambda A, b: lstr(A, b, radius=1e9)])
+@pytest.mark.parametrize(
+    ("dtype", "start", "step"), [("f", 2010, 1), ("f", 2015, 0.25), ("d", 1.7e9, 1e3)]
+)
+def test_a_short_column_nearly_parallel_to_a_long_one(solve, dtype, start, step):
+    A = np.c_[np.ones(10), start + step * np.arange(10)].astype(dtype)
+    b = (100 + 0.5 * np.arange(10)).astype(dtype)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        slope = solve(A, b).x[1]
+    is_right = slope == pytest.approx(0.5 / step, rel=0.01)
+    assert is_right != any("column 0 is so small" in str(warning.message) for warning in caught)
