@@ -103,7 +103,7 @@ def mpi(size: Size) -> Iterator[Row]:
         command = [launcher, "-n", str(ranks), sys.executable, "-m", "benchmarks.mpi_rank", str(m)]
         return Timed(*json.loads(output_of(command, OMP_NUM_THREADS="1")))
 
-    times, x = best_of({"two": partial(on, 2), "one": partial(on, 1)}, size(3, 1))
+    times, x = best_of({"two": partial(on, 2), "one": partial(on, 1)}, size(2, 1))
     require_close(x["two"], x["one"], 1e-8, "MPI")
     yield compare(
         f"lsqr on 2 MPI ranks, random CSR {m:,} × {m // 10:,}", "1 rank", times["two"], times["one"]

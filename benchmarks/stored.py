@@ -30,7 +30,7 @@ def _beside_scipy(
     (A, b), iterations = problem, size(iterations, 5)
     contenders = {method: ours(method, A, b, iterations) for method in methods}
     peers = {f"SciPy {method}": scipys(method, A, b, iterations) for method in METHODS}
-    times, x = best_of(contenders | peers, size(3, 1), size.rest)
+    times, x = best_of(contenders | peers, size(3 if methods == METHODS else 2, 1), size.rest)
     faster = min(peers, key=times.__getitem__)
     for method in methods:
         require_close(x[method], x[f"SciPy {method}"], np.finfo(A.dtype).eps ** 0.4, name)
@@ -118,7 +118,7 @@ def petsc(size: Size) -> Iterator[Row]:
                 "PETSc": partial(_petsc_lsqr, Path(folder), iterations),
                 "ours": ours("lsqr", A, b, iterations),
             }
-            times, x = best_of(contenders, size(3, 1))
+            times, x = best_of(contenders, size(2, 1))
         require_close(x["ours"], x["PETSc"], 1e-8, name)
         against = "PETSc on 2 ranks"
         yield compare(f"lsqr, {name}", against, times["ours"], times["PETSc"], pictured=True)
