@@ -16,6 +16,9 @@ from spaces.test_mpi import MPIEXEC
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
+# Compiling takes most of the time of a small JAX example.
+_ENVIRONMENT = {"PYTHONUTF8": "1", "MPLBACKEND": "agg", "JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+
 
 def public_modules():
     """Every module without an underscore that declares names which lsqsolve does not repeat."""
@@ -62,7 +65,7 @@ def run_python(*arguments, folder, ranks=0):
     return subprocess.run(
         [*launcher, sys.executable, "-W", "error", *arguments],
         cwd=folder,
-        env=os.environ | {"PYTHONUTF8": "1", "MPLBACKEND": "agg"},
+        env=os.environ | _ENVIRONMENT,
         capture_output=True,
         encoding="utf-8",
         timeout=150,
