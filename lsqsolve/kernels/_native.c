@@ -42,7 +42,8 @@ static PyMethodDef methods[] = {
     LENGTH_KERNELS(FAST_METHODS)
     BLOCK_KERNELS(FAST_METHODS)
     MATRIX_KERNELS(FAST_METHOD)
-    {"plan_matrix", (PyCFunction)(void (*)(void))py_plan_matrix, METH_VARARGS | METH_KEYWORDS, NULL},
+    {"plan_matrix", (PyCFunction)(void (*)(void))py_plan_matrix, METH_VARARGS | METH_KEYWORDS,
+     NULL},
     {"add_column_squares", py_add_column_squares, METH_VARARGS, NULL},
     {"solve_projected", py_solve_projected, METH_VARARGS, NULL},
     {"thread_count", py_thread_count, METH_NOARGS, NULL},

@@ -32,7 +32,8 @@ INLINE void TYPED(overlap_band)(const block_job *job, int part, const int width)
     Py_ssize_t i = 0;
     for (; i + rows <= job->count; i += rows)
         TYPED(overlap_rows)(job, i, start, stop, sums + width * i, rows, width);
-    for (; i < job->count; i++) TYPED(overlap_rows)(job, i, start, stop, sums + width * i, 1, width);
+    for (; i < job->count; i++)
+        TYPED(overlap_rows)(job, i, start, stop, sums + width * i, 1, width);
 }
 
 HOT_PART(TYPED(overlaps_part)) {
@@ -63,7 +64,8 @@ INLINE void TYPED(add_rows)(const block_job *job, Py_ssize_t first, Py_ssize_t s
 INLINE void TYPED(subtract_tiles)(const block_job *job, int part, const int width) {
     const Py_ssize_t stop = part_start(job->length, job->parts, part + 1);
     double sum[TILE] __attribute__((aligned(sizeof(lanes))));
-    for (Py_ssize_t start = part_start(job->length, job->parts, part); start < stop; start += TILE) {
+    const Py_ssize_t first = part_start(job->length, job->parts, part);
+    for (Py_ssize_t start = first; start < stop; start += TILE) {
         const Py_ssize_t size = stop - start < TILE ? stop - start : TILE;
         memset(sum, 0, size * sizeof *sum);
         Py_ssize_t i = 0;

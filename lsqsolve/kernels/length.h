@@ -12,7 +12,9 @@ typedef struct {
 
 static const precision in_f32 = PRECISION(float, FLT, f32), in_f64 = PRECISION(double, DBL, f64);
 
-static int is_safe(const precision *p, double square) { return p->low < square && square < p->high; }
+static int is_safe(const precision *p, double square) {
+    return p->low < square && square < p->high;
+}
 
 /* The square of the length of factor * x. */
 static double scaled_square(const precision *p, const Py_buffer *x, double factor) {

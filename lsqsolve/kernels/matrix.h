@@ -100,8 +100,9 @@ static void sort_chunks(matrix *m) {
     const Py_ssize_t step = m->columns / MAX_PARTS + 1;
     for (int i = 1; i < m->parts * m->chunks_per_part; i++) {
         const chunk next = m->chunks[i];
+        const Py_ssize_t key = next.columns.start / step;
         int place = i;
-        for (; place && m->chunks[place - 1].columns.start / step > next.columns.start / step; place--)
+        for (; place && m->chunks[place - 1].columns.start / step > key; place--)
             m->chunks[place] = m->chunks[place - 1];
         m->chunks[place] = next;
     }
@@ -147,11 +148,11 @@ static const char *prepare_matrix(matrix *m, int index_size) {
     const char *fault = NULL;
     if (index_size == 4) {
         m->rows_part = wide ? sparse_part_f64_int32_t : sparse_part_f32_int32_t;
-        m->add_column_squares = wide ? add_column_squares_f64_int32_t : add_column_squares_f32_int32_t;
+        m->add_column_squares = wide ? add_squares_f64_int32_t : add_squares_f32_int32_t;
         fault = cut_sparse_int32_t(m);
     } else if (index_size == 8) {
         m->rows_part = wide ? sparse_part_f64_int64_t : sparse_part_f32_int64_t;
-        m->add_column_squares = wide ? add_column_squares_f64_int64_t : add_column_squares_f32_int64_t;
+        m->add_column_squares = wide ? add_squares_f64_int64_t : add_squares_f32_int64_t;
         fault = cut_sparse_int64_t(m);
     } else if (m->width == 1 && !__builtin_mul_overflow(m->rows, m->columns, &m->entries)) {
         m->rows_part = wide ? dense_part_f64 : dense_part_f32;
@@ -223,7 +224,8 @@ static PyObject *call_matrix(int mode, PyObject *const *args, Py_ssize_t given) 
     if (!m || PyObject_GetBuffer(args[1], &updated, PyBUF_WRITABLE) < 0) return NULL;
     PyObject *result = NULL;
     if (PyObject_GetBuffer(args[2], &other, 0) == 0) {
-        const Py_buffer *y = mode & GATHER ? &updated : &other, *x = mode & GATHER ? &other : &updated;
+        const Py_buffer *y = mode & GATHER ? &updated : &other;
+        const Py_buffer *x = mode & GATHER ? &other : &updated;
         if (y->len != m->rows * m->width * m->item_size || x->len != m->length * m->item_size ||
             ((uintptr_t)x->buf | (uintptr_t)y->buf) & (m->item_size - 1)) {
             PyErr_SetString(PyExc_ValueError, "the vectors do not fit the matrix");

@@ -152,7 +152,7 @@ static int run_in_pool(part_function function, void *job, int parts, int threads
 
 #endif
 
-/* In numbers touched. Below these, handing over the GIL or waking a thread costs more than it saves. */
+/* In numbers touched. Below these, releasing the GIL or waking a thread is not worth its cost. */
 enum { WORK_TO_RELEASE_GIL = 1 << 15, WORK_TO_USE_THREADS = 1 << 17 };
 
 static void run_parts(part_function function, void *job, int parts, Py_ssize_t work) {

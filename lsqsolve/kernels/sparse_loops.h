@@ -171,7 +171,7 @@ static void INDEXED(sparse_part)(void *argument, int part) {
 }
 
 /* For A = M, or A = M^H if the plan conjugates: out[j] += the sum of |weight[i] A[i, j]|^2. */
-static void INDEXED(add_column_squares)(const matrix *m, const double *weight, double *out) {
+static void INDEXED(add_squares)(const matrix *m, const double *weight, double *out) {
     const INDEX *row_start = m->row_start, *column = m->column;
     const REAL *value = m->value;
     const int width = m->width, adjoint = m->conjugate;

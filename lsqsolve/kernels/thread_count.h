@@ -15,7 +15,9 @@ enum { MAX_THREADS = 64 };
 /* A container's quota, and what threadpoolctl has asked for. Each is 0 if there is none. */
 static atomic_int cpu_quota, requested_threads;
 
-static int at_most(int count, long limit) { return limit > 0 && limit < count ? (int)limit : count; }
+static int at_most(int count, long limit) {
+    return limit > 0 && limit < count ? (int)limit : count;
+}
 
 static int usable_cpus(void) {
     long cpus = 1;
