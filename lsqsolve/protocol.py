@@ -189,12 +189,15 @@ class Reason(Enum):
     STOPPED = Status.STOPPED, "The caller asked to stop."
 
     # Those that only NLS gives.
-    ZERO_RESIDUAL = Status.CONVERGED, "The residual is zero, as closely as rounding allows."
+    ZERO_RESIDUAL = Status.CONVERGED, "The residual is zero, but for a negligible change in x."
     SMALL_DECREASE = (
         Status.CONVERGED,
         "No step promises to reduce the sum of squares by more than ftol.",
     )
-    SMALL_STEP = Status.CONVERGED, "The Gauss-Newton step is within xtol of the length of x."
+    SMALL_STEP = (
+        Status.CONVERGED,
+        "The Gauss-Newton step changes no variable by more than the share xtol.",
+    )
     STATIONARY_AT_PRECISION = (
         Status.CONVERGED,
         "x is a stationary point as closely as rounding allows.",

@@ -50,6 +50,11 @@ class Result(Generic[_S]):
     se: Any = field(default=None, repr=False)
     history: tuple[Info, ...] = field(default=(), repr=False)
 
+    @property
+    def converged(self) -> bool:
+        """Whether the status is ``CONVERGED``."""
+        return self.status is Status.CONVERGED
+
     def __str__(self) -> str:
         info = self.info
         norms = f"r_norm {info.r_norm:.6g}, x_norm {info.x_norm:.6g}"

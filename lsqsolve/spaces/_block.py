@@ -80,8 +80,8 @@ class NumpyBlock(Block):
         self.room = room
 
     def _grew_in_place(self, room: int, n: int) -> bool:
-        """That never holds the old block beside the new. A small one is better made anew."""
-        if self._rows.nbytes < _HUGE_PAGES:
+        """That never holds the old block beside the new. But it writes all the new rows."""
+        if self._rows.nbytes < _HUGE_PAGES or room >= 2 * self.room:
             return False
         try:
             self._rows.resize((room, n))

@@ -183,3 +183,9 @@ def test_other_array_libraries(library, stored):
     X = lsqr(M if stored else operator, put(B), **options).x
     assert type(X) is type(M)
     assert_close(np.from_dlpack(X), lsqr(A, B, **options).x, 1e-7)
+
+
+def test_one_result_says_whether_it_converged_as_many_do():
+    A, b = random_problem()
+    assert lsqr(A, b).converged
+    assert not lsqr(A, b, callback=lambda solver: solver.stop()).converged

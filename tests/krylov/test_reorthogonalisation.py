@@ -155,7 +155,7 @@ def test_auto_gives_up_and_frees_its_vectors_where_it_cannot_pay():
     finally:
         tracemalloc.stop()
     assert held < 6 * b.nbytes
-    assert peak < 160 * b.nbytes
+    assert peak < 200 * b.nbytes
     assert_array_equal(solver.x, solved(LSQR, A, b, itmax=150).x)
 
 
