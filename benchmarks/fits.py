@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import least_squares
 
-from benchmarks.harness import Row, Size, compare, compare_counts, race, summarise
+from benchmarks.harness import Row, Size, best_of, compare, compare_counts, race, summarise
 from benchmarks.nonlinear_problems import CLASSIC, SPARSE, Problem
 from lsqsolve import nls
 
@@ -62,7 +62,7 @@ def jax_fit(size: Size) -> Iterator[Row]:
     import optimistix
 
     with jax.enable_x64():
-        for inputs, width, samples in [(4, 4, 300), (100, 8, 2500)][: size(2, 1)]:
+        for inputs, width, samples in [(4, 4, 300), (100, 8, 4000)][: size(2, 1)]:
             rng = np.random.default_rng(0)
             t = jnp.asarray(rng.standard_normal((samples, inputs)) / inputs**0.5)
             shapes = {"W": (inputs, width), "c": (width,), "a": (width,)}
@@ -92,9 +92,11 @@ def _race_optimistix(residual, start, optimistix) -> Iterator[Row]:
     def theirs():
         return jax.block_until_ready(optimistix.least_squares(residual, method, start).value)
 
-    seconds, answers = race({"ours": lambda: nls(residual, start).x, "theirs": theirs}, 1)
+    contenders = {"ours": lambda: nls(residual, start).x, "theirs": theirs}
     m, n = len(residual(start)), sum(leaf.size for leaf in start.values())
-    case = f"a network in JAX, {m:,} x {n:,}"
+    is_long = n > 100  # too long to repeat, so its one run includes the compilation
+    seconds, answers = (best_of if is_long else race)(contenders, 1)
+    case = f"a network in JAX, {m:,} x {n:,}" + (", with compilation" if is_long else "")
     for name, answer in answers.items():
         if not np.abs(residual(answer)).max() < 1e-8:
             raise AssertionError(f"{case}: {name} did not fit the data")
