@@ -82,8 +82,8 @@ class Differences:
         is_bent = first.bend**2 > sqrt(self._eps)
         best = self._walk(j, first, self._shorter) if is_bent else first
         best = self._walk(j, first, self._longer) if best is first else best
-        # A variable that has an effect only far away has none here.
-        return best if first.change > 0.0 or self._error(best) < _TRUSTED else first
+        # What r does only far away says nothing of its slope here.
+        return best if best.h < first.h or self._error(best) < _TRUSTED else first
 
     def _walk(self, j: int, best: _Difference, next_h: _Rule) -> _Difference:
         """Change the step for as long as that helps, or shows no change in r at all."""

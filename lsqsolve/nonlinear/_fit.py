@@ -321,6 +321,9 @@ class Fit:
         self.iter, self.step_norm = self.iter + 1, self.vectors.v_norm(step.s)
         self.effort.last_cost = self.subproblem.solver.info.products
         self.effort.learn(outcome)
+        is_held_back = self.subproblem.solver.info.multiplier > 0.0
+        if self.scaling.reconsider(trial.r_norm, is_held_back=is_held_back):
+            self.region = None
         self.stopping.note_move(step, trial, outcome)
         self._move_to(trial)
 
@@ -344,6 +347,8 @@ class Fit:
         check.take(answer, self.point)
         if check.defect is None:
             return
+        if not self.options.check_jacobian:  # it was made only because J = 0
+            check.defect = 0.0
         self.ending, self.check = check.verdict(self.ending), None
         if check.better is None:
             self._finish(self.ending)

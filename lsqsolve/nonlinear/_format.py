@@ -52,7 +52,12 @@ RECORDS = (
         "step_norm trusts_adjoint",
     ),
     Record("point", Point, "x r x_norm r_norm slope grad_norm"),
-    Record("scaling", Scaling, "shape adapts columns longest longest_ever"),
+    Record(
+        "scaling",
+        Scaling,
+        "shape adapts columns longest longest_ever",
+        later="has_crawled slow_steps r_norm_to_beat",
+    ),
     Record(
         "stopping",
         Stopping,

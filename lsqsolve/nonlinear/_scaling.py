@@ -7,7 +7,7 @@ Columns of much the same length share one Dⱼ: scaling them would gain little, 
 the clusters of singular values on which a Krylov method thrives.
 """
 
-from math import sqrt
+from math import inf, sqrt
 
 from attrs import define
 
@@ -17,6 +17,7 @@ from lsqsolve.spaces._base import Vectors, VVector
 _WIDE = 1.3  # a mean absolute deviation of the lengths' logarithms
 _ENORMOUS = 1e3  # a product of the root mean squares of the lengths and of their reciprocals
 _LEAST_SHARE = 0.5
+_CRAWL, _BRISK = 20, 0.1  # so many steps that do not cut ‖r‖ to this share are a crawl
 
 
 def are_uneven(vectors: Vectors, lengths: VVector) -> bool:
@@ -39,17 +40,37 @@ def are_uneven(vectors: Vectors, lengths: VVector) -> bool:
 class Scaling:
     vectors: Vectors
     shape: VVector | None  # D⁻¹ but for a common factor, or None to follow the columns
-    adapts: bool  # whether to give up that shape if the columns prove uneven
+    adapts: bool  # whether it is for us to choose between a uniform shape and the columns
     columns: VVector  # their latest lengths
     longest: VVector  # their greatest lengths since `forget`
     longest_ever: VVector
+    has_crawled: bool = False
+    slow_steps: int = 0  # in a row, all held back by the region
+    r_norm_to_beat: float = inf
 
     def update(self, lengths: VVector) -> None:
         self.columns = lengths
         self.longest = larger(self.vectors, self.longest, lengths)
         self.longest_ever = larger(self.vectors, self.longest_ever, lengths)
-        if self.adapts and are_uneven(self.vectors, self.longest):
-            self.shape, self.adapts = None, False
+        may_switch = self.adapts and self.shape is not None and not self.has_crawled
+        if may_switch and are_uneven(self.vectors, self.longest):
+            self.shape = None
+
+    def reconsider(self, r_norm: float, *, is_held_back: bool) -> bool:
+        """Note an accepted step. Where uneven columns have led to a crawl, try the other scaling.
+
+        A short column may mean small units, but also a variable that is near a turning point.
+        """
+        self.slow_steps += 1
+        if not is_held_back or r_norm < self.r_norm_to_beat:
+            self.slow_steps, self.r_norm_to_beat = 0, _BRISK * r_norm
+        if not (self.adapts and self.slow_steps >= _CRAWL):
+            return False
+        if self.shape is not None and not self.has_crawled:
+            return False
+        self.shape = self.vectors.xp.ones_like(self.columns) if self.shape is None else None
+        self.slow_steps, self.has_crawled = 0, True
+        return True
 
     def forget(self) -> None:
         self.longest = self.columns

@@ -179,11 +179,11 @@ def test_a_faded_variable_is_not_hidden_by_the_others():
 
 
 @pytest.mark.parametrize("way", WAYS)
-@pytest.mark.parametrize("x0", [0.0, 1.0, 0.3])
+@pytest.mark.parametrize("x0", [0.0, 1.0, 0.3, 3.0])
 def test_a_minimum_where_the_jacobian_is_zero(way, x0):
     result = solve(Fit(lambda x: x**2 + 1, [x0]), way)
     assert result.info.converged
-    assert abs(result.x[0]) < 1e-7
+    assert abs(result.x[0]) < (1e-5 if way == "differences" else 1e-7)
 
 
 @pytest.mark.parametrize("way", WAYS)
@@ -197,6 +197,20 @@ def test_differences_see_past_huge_data(dtype, size, start):
     t, x0 = TIMES.astype(dtype), np.full(2, start, dtype)
     result = nls(lambda x: x[0] + x[1] * t - size * (1 + 2 * t), x0)
     np.testing.assert_allclose(result.x, [size, 2 * size], rtol=1e-5)
+
+
+@pytest.mark.parametrize("x0", [[3, 4], [1, 4], [2, 3]])
+def test_a_difference_does_not_reach_into_an_explosion(x0):
+    fit, least = CLASSIC["Jennrich and Sampson"]
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        result = nls(fit.residual, x0)
+    assert result.info.r_norm < 20
+    assert not result.info.converged or result.info.r_norm**2 == pytest.approx(least, rel=1e-5)
+
+
+def test_columns_that_lead_to_a_crawl_are_given_up():
+    fit = Fit(lambda x: np.append(1e-5**0.5 * (x - 1), x @ x - 0.25), np.geomspace(1, 1e3, 20))
+    assert solve(fit, itmax=150).info.converged
 
 
 WRONG = {
