@@ -128,7 +128,7 @@ def check_adjoint(A: Any, *, like: Any = None, seed: int = 0) -> float:
     vectors = _vectors_for(matrix, like)
     with vectors.on_device():
         trial = try_adjoint(WeightedMatrix(matrix, None, vectors, None), seed)
-    if not trial.mismatch <= sqrt(vectors.eps):
+    if not trial.mismatch <= max(sqrt(vectors.eps), 4.0 * vectors.product_eps()):
         text = f"rmatvec is not the adjoint of matvec (relative mismatch {trial.mismatch:.1e})"
         warn(f"{text}. {trial.explanation()}".strip(), AdjointWarning)
     return trial.mismatch

@@ -7,6 +7,7 @@ from math import prod
 from typing import Any
 
 import torch
+from torch.nn.attention import SDPBackend, sdpa_kernel
 from torch.utils import _pytree as pytree  # the trees of torch.func, which has no public name
 
 from lsqsolve.operators._trees import TreeLayout
@@ -91,7 +92,8 @@ class Derivative:
     def __init__(self, function: Callable[[Any], Any], x: Any) -> None:
         refuse_torch_transforms()
         self._function, self.domain = function, Tree(x, "x")
-        with _recording():
+        # The fused forms of attention cannot give Jv.
+        with _recording(), sdpa_kernel(SDPBackend.MATH):
             # A copy, since an optimiser will go on to change x in place.
             self._x = [leaf.detach().clone().requires_grad_() for leaf in pytree.tree_leaves(x)]
             value = function(self.domain.structure.unflatten(self._x))
@@ -139,6 +141,6 @@ class Derivative:
         except RuntimeError as error:
             raise TypeError(
                 "PyTorch cannot form Jv for this f: one of its operations has neither a "
-                "differentiable backward nor a forward derivative. For attention, linearise "
-                "under torch.nn.attention.sdpa_kernel(SDPBackend.MATH)"
+                "differentiable backward nor a forward derivative. Give it one, or build an "
+                "Operator from products of your own"
             ) from error

@@ -163,3 +163,16 @@ def test_a_jax_function_with_only_a_backward_rule():
         jax.jit(lambda p: triple(p["a"] * np.ones(2))), {"a": jax.numpy.ones(())}
     )
     assert float(lsqr(J, jax.numpy.array([5.0, 7.0])).x["a"]) == pytest.approx(2, rel=1e-5)
+
+
+@pytest.mark.parametrize("half", [False, True])
+def test_a_torch_network_with_attention_and_dropout(half):
+    torch = pytest.importorskip("torch")
+    torch.manual_seed(0)
+    model, inputs = torch.nn.TransformerEncoderLayer(8, 2, 16), torch.randn(5, 3, 8)
+    model.self_attn.dropout = 0.0  # which lets PyTorch choose its fused attention
+    with torch.autocast("cpu", enabled=half):
+        J = Operator.linearise(
+            lambda p: torch.func.functional_call(model, p, inputs), dict(model.named_parameters())
+        )
+        assert check_adjoint(J) < (3e-2 if half else 1e-5)

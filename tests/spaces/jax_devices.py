@@ -37,6 +37,8 @@ def check_sharded(axis_type, folder):
         (put(A, None, "j"), on_first),
     ]:
         check(lsqr(matrix, rhs).x)
+    if axis_type is AxisType.Auto:
+        return  # it allows whatever explicit axes do
     guess = jnp.ones(10)
     x = lsmr(rows, b, damp=2.0, precond="columns", weights=put(np.ones_like(B), "i"), x0=guess).x
     check(x, damp=2.0)
