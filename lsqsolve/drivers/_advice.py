@@ -5,6 +5,7 @@ from typing import Any
 from lsqsolve.drivers._task import Task
 from lsqsolve.operators._matrices import where_not_finite
 from lsqsolve.protocol import Info, Reason, Status
+from lsqsolve.spaces._dtypes import is_below_double
 
 _ASKED_FOR = Reason.STOPPED, Reason.STEIHAUG_TOINT, Reason.SPACE_LIMIT
 
@@ -31,7 +32,7 @@ def _advice(task: Task[Any], info: Info) -> str:
     if info.reason is Reason.CONDITION_LIMIT:
         return f"{_better_conditioning(task)}, or conlim=0 to go on regardless."
     if info.reason is Reason.CONDITION_AT_PRECISION:
-        is_single = task.transform.vectors.eps > 1e-10
+        is_single = is_below_double(task.transform.vectors.eps)
         return f"{_better_conditioning(task)}{', or double precision' if is_single else ''}."
     if info.reason is not Reason.ITERATION_LIMIT:
         return ""

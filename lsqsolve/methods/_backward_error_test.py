@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from lsqsolve.krylov._iterate import Iterate
 from lsqsolve.krylov._point import Point
 from lsqsolve.methods._error_bound import ErrorBound
-from lsqsolve.methods._precision import fits_at_precision, tolerance, watch_for_rounding
+from lsqsolve.methods._precision import is_near, tolerance, watch_for_rounding
 from lsqsolve.protocol import ConvergenceTest, Reason
 from lsqsolve.spaces._dtypes import is_below_double
 
@@ -57,19 +57,14 @@ class BackwardErrorTest:
             return True
         if not self._decides or k < self._itmin:
             return False
-        if self._checks_x and k and not self._is_near(it):
-            return False
+        if self._checks_x and k:
+            least = self._least_singular_value(seen=1.0 / it.d_norm)
+            if not is_near(it, least, self._process.rounding):
+                return False
         if self._options.xtol is None:
             return True
         point = it.point(self._options.damp)
         return k > 0 and point.grad_bound <= self._error_bound.wanted_grad_bound(point)
-
-    def _is_near(self, it: Iterate) -> bool:
-        """Whether x is within half a percent. The rules say little of that if κ is large."""
-        if it.least_grad <= self._process.rounding * it.rbar or fits_at_precision(it, 1.0):
-            return True
-        least = self._least_singular_value(seen=1.0 / it.d_norm)
-        return it.least_grad / least <= 5e-3 * least * (it.x_norm / it.rhs_norm)
 
     def _least_singular_value(self, seen: float) -> float:
         """An estimate of the least one that matters to x, given the least that has been seen."""

@@ -39,7 +39,7 @@ class Direct(Stage):
         if k == 0:
             return problem.verdict_at_zero()
         iterate, test = problem.iterate, problem.test
-        if test.passes(iterate.grad, k, self.point(k, problem)):
+        if test.passes(iterate.grad, k, self.point(k, problem)) and test.trusts(iterate):
             return Reason.GRADIENT
         if test.itmin < inf:
             watch_for_rounding(iterate)

@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING
 from attrs import define, field
 
 from lsqsolve.krylov._golub_kahan import GolubKahan
+from lsqsolve.krylov._iterate import Iterate
 from lsqsolve.krylov._point import Point
 from lsqsolve.methods._error_bound import ErrorBound
-from lsqsolve.methods._precision import is_well_damped, tolerance
+from lsqsolve.methods._precision import is_near, is_well_damped, tolerance
 from lsqsolve.protocol import ConvergenceTest, Reason
+from lsqsolve.spaces._dtypes import is_below_double
 
 if TYPE_CHECKING:
     from lsqsolve.solvers._options import TwoPassOptions
@@ -58,6 +60,16 @@ class GradientTest:
     def passes(self, grad: float, k: int, point: Point) -> bool:
         return grad == 0.0 or (k >= self.itmin and grad <= self.search_threshold(point))
 
+    def trusts(self, it: Iterate) -> bool:
+        """By default, a least-squares x in single precision must also look right, as for LSQR."""
+        process = self._process
+        if it.qr.damp or not (self._is_default() and is_below_double(process.vectors.eps)):
+            return True
+        return is_near(it, 1.0 / it.d_norm, process.rounding)
+
+    def _is_default(self) -> bool:
+        return self._options.stop_relative is None and self._options.stop_absolute is None
+
     def overrides_itmin(self, grad: float, damp: float, rbar: float) -> bool:
         """Whether a search must end now, since to go on would only fit the rounding."""
         eps, a_norm = self._process.vectors.eps, self._process.largest
@@ -81,7 +93,7 @@ class GradientTest:
         # stays at 0 and so gives xtol no bound.
         infeasible = rule is not None and not rule.admits(point)
         needed = infeasible or (options.xtol is not None and not point.damp)
-        if not needed and (options.stop_relative, options.stop_absolute) != (None, None):
+        if not (needed or self._is_default()):
             return inf
         x_norm, rbar = point.x_norm / self._b_norm, point.rbar_norm / self._b_norm
         misfit, tol = rbar / (1.0 + point.a_norm * x_norm), tolerance(None, eps)

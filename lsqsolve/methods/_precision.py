@@ -30,6 +30,17 @@ def fits_at_precision(it: Iterate, margin: float) -> bool:
     return it.rbar <= margin * it.vectors.eps * (1.0 + it.a_norm * (it.x_norm / it.rhs_norm))
 
 
+def is_near(it: Iterate, least_singular_value: float, rounding: float) -> bool:
+    """Whether x is within half a percent, or as near as rounding allows.
+
+    A small backward error says little of that if the condition number is large.
+    """
+    if it.least_grad <= rounding * it.rbar or fits_at_precision(it, 1.0):
+        return True
+    error = it.least_grad / least_singular_value / least_singular_value
+    return error <= 5e-3 * (it.x_norm / it.rhs_norm)
+
+
 def watch_for_rounding(it: Iterate) -> None:
     """Call this wherever a solve goes on although it may have converged."""
     eps = it.vectors.eps

@@ -66,6 +66,14 @@ def test_a_line_through_calendar_years_in_single_precision(kind):
     assert_allclose(one_call(kind, A, b).x, [-5993, 3], rtol=1e-2)
 
 
+@each_solver
+def test_an_ill_conditioned_least_squares_problem_in_single_precision(kind):
+    A, b = (part.astype("f") for part in public_problem("illc1033"))
+    x = Oracle(A.toarray(), b).damped()
+    options = {"sigma": 1e-16} if kind is LSRT else unconstrained(kind, norm(x))
+    assert_close(one_call(kind, A, b, **options).x, x, 1e-2)
+
+
 def test_a_small_singular_value_is_not_missed():
     A = diag(1, 0.01).astype("f")
     assert_allclose(lstr(A, A.diagonal(), radius=1.2).x, [1, 0.6634], rtol=1e-3)
