@@ -48,6 +48,8 @@ def _has_block_product(value: Any, name: str) -> bool:
     if hasattr(value, given := f"_CustomLinearOperator__{name}_impl"):
         return getattr(value, given) is not None
     parts = [part for part in getattr(value, "args", ()) if isinstance(part, base)]
+    if parts and type(value).__name__ == "_AdjointMatrixOperator":
+        return True  # in older SciPy its part is the matrix's own operator, which leads back here
     if not all(_has_block_product(part, way) for part in parts for way in ("matmat", "rmatmat")):
         return False
 

@@ -78,8 +78,8 @@ def test_tables():
 
 @pytest.mark.parametrize("shape", [(3,), (3, 1)])
 def test_sparse_vectors(shape):
-    ones = sp.coo_array(np.ones(shape))
-    assert_allclose(lsqr(np.eye(3), ones, weights=ones, precond=ones, x0=2 * ones).x, np.ones(3))
+    ones, twos = sp.coo_array(np.ones(shape)), sp.coo_array(np.full(shape, 2.0))
+    assert_allclose(lsqr(np.eye(3), ones, weights=ones, precond=ones, x0=twos).x, np.ones(3))
 
 
 @pytest.mark.parametrize("form", [np.array, np.matrix, sp.csr_array])
