@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TextIO
 
-from lsqsolve.checkpoint import load
+import lsqsolve  # whose `load` imports every solver, but only when it is first used
 from lsqsolve.protocol import CheckpointError
 from lsqsolve.spaces._mpi import MPISpace, raise_on_all_ranks, ranks_of, require_same
 
@@ -32,7 +32,7 @@ def load_if_saved(path: Path, *, space: Any, like: Any, out: TextIO | None) -> A
         _finish_a_broken_save(path, space, like)
     exists = os.path.exists(path)
     require_same(space, {"whether the checkpoint exists": exists}, CheckpointError)
-    return load(path, space=space, like=like, out=out) if exists else None
+    return lsqsolve.load(path, space=space, like=like, out=out) if exists else None
 
 
 def _finish_a_broken_save(path: Path, space: MPISpace, like: Any) -> None:
@@ -40,7 +40,7 @@ def _finish_a_broken_save(path: Path, space: MPISpace, like: Any) -> None:
     if not any(ranks_of(space).gather(has_next)):
         return
     try:
-        load(_next(path) if has_next else path, space=space, like=like)
+        lsqsolve.load(_next(path) if has_next else path, space=space, like=like)
     except (CheckpointError, OSError):
         return  # not every rank had written, so the files NAME stand
     _adopt_next(path, space)

@@ -88,7 +88,7 @@ class KeptVectors:
         targets = [] if self.recent is None else [(self.recent.rows, min(k, self.recent.capacity))]
         if probation is not None and probation.sketch is not None:
             length, (overlap,) = measure([vectors.dot(probation.sketch, column.v, 1.0, 1.0)])
-            if abs(overlap) > self.tolerated * length:
+            if abs(overlap) > self.tolerated * length and probation.has_time(k):
                 probation.sketch = None
             elif not targets:
                 return length, 0.0

@@ -35,6 +35,10 @@ class Probation:
             sign = 1.0 if _SIGNS >> k % 61 & 1 else -1.0
             self.sketch = column.vectors.combine(self.sketch, column.v, 1.0, sign * column.v_unit)
 
+    def has_time(self, k: int) -> bool:
+        """Whether enough could still converge by the review, if the first has only now."""
+        return 4 * k <= 3 * self.review_at
+
     def worth_using(self, most: int) -> int:
         """How many of the first vectors to go on with: `most`, a few, or none."""
         if self.sketch is not None:
