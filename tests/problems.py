@@ -79,6 +79,7 @@ class Oracle:
         U, s, Vh = np.linalg.svd(np.asarray(A, wide), full_matrices=False)
         keep = s > s[0] * max(A.shape) * np.finfo(float).eps
         self.s, self.V, self.c = s[keep], Vh[keep].conj().T, U[:, keep].conj().T @ b
+        self.least_residual = norm(b - U[:, keep] @ self.c)
 
     def _y(self, multiplier):
         return self.s * self.c / (self.s**2 + multiplier)
@@ -98,7 +99,16 @@ class Oracle:
     def regularised(self, sigma, p=3.0):
         return self._root(lambda z, log_length: np.log(sigma) + (p - 2) * log_length - z)
 
-    def solve(self, damp=0.0, radius=None, sigma=None, p=3.0, **ignored):
+    def within_noise(self, noise):
+        def excess(z, log_length):
+            misfit = np.exp(z) * self.c / (self.s**2 + np.exp(z))
+            return np.hypot(norm(misfit), self.least_residual) - noise
+
+        return self._root(excess) if noise > self.least_residual else (self.damped(), 0.0)
+
+    def solve(self, damp=0.0, radius=None, sigma=None, p=3.0, noise=None, **ignored):
+        if noise is not None:
+            return self.within_noise(noise)[0]
         if radius is not None:
             return self.trust_region(radius)[0]
         return self.damped(damp**2) if sigma is None else self.regularised(sigma, p)[0]

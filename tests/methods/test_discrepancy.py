@@ -18,18 +18,11 @@ from problems import (
     random_problem,
     serve,
 )
-from scipy.optimize import brentq
 
 from lsqsolve import LSDP, Action, Reason, Status, load, lsdp, lsqr
 
 A, b = galahad()
 LEAST = norm(A @ Oracle(A, b).damped() - b)
-
-
-def exact(A, b, noise):
-    oracle = Oracle(A, b)
-    z = brentq(lambda z: norm(A @ oracle.damped(np.exp(z)) - b) - noise, -80, 80, xtol=1e-14)
-    return oracle.damped(np.exp(z)), np.exp(z)
 
 
 def solved(A, b, noise, **options):
@@ -46,7 +39,10 @@ def test_against_the_svd(shape, dtype, tolerance, share, extra_vectors):
     A, b = random_problem(*shape, dtype)
     least = norm(A @ Oracle(A, b).damped() - b)
     noise = least + share * (norm(b) - least)
-    solver, (x, multiplier) = solved(A, b, noise, extra_vectors=extra_vectors), exact(A, b, noise)
+    solver, (x, multiplier) = (
+        solved(A, b, noise, extra_vectors=extra_vectors),
+        Oracle(A, b).within_noise(noise),
+    )
     assert solver.status is Status.CONVERGED
     assert_close(solver.x, x, tolerance)
     assert norm(A @ solver.x - b) == pytest.approx(noise, rel=tolerance)
@@ -100,7 +96,7 @@ def test_restarts(extra_vectors):
         assert solver.status == status
         assert_described(solver.info, A, b, solver.x)
         if LEAST < noise < 10:
-            assert_close(solver.x, exact(A, b, noise)[0], 1e-5)
+            assert_close(solver.x, Oracle(A, b).within_noise(noise)[0], 1e-5)
         if extra_vectors is None and noise >= 8:
             assert products == 0
 
