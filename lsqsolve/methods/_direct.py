@@ -7,6 +7,7 @@ from attrs import define, evolve
 
 from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._point import Point
+from lsqsolve.methods._gradient_test import SURE_TO_REACH
 from lsqsolve.methods._method import Ending
 from lsqsolve.methods._precision import follows_rounding, watch_for_rounding
 from lsqsolve.methods._stage import Stage, Subproblem
@@ -32,7 +33,8 @@ class Direct(Stage):
             return Reason.NOT_FINITE if overflows else MET_BOUND
         if iterate.rbar <= problem.residual_bound:
             return MET_BOUND
-        may_pass = iterate.grad <= test.grad_tolerance or iterate.grad <= problem.process.rounding
+        rounding = SURE_TO_REACH * problem.process.rounding
+        may_pass = iterate.grad <= test.grad_tolerance or iterate.grad <= rounding
         return self.verdict(column.k, problem) if may_pass or column.k < test.itmin else None
 
     def verdict(self, k: int, problem: Subproblem) -> Reason | None:

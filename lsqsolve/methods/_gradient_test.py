@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from lsqsolve.solvers._options import TwoPassOptions
 
 _X_ACCURACY = 1e-3
+SURE_TO_REACH = 16.0  # a gradient of this many rounding errors comes before x begins to fit them
 
 
 @define(eq=False, repr=False)
@@ -52,7 +53,14 @@ class GradientTest:
         rounding = self._process.rounding
         further = max(self._further_tests(point), rounding * (point.rbar_norm / self._b_norm))
         for_xtol = self._error_bound.wanted_grad_bound(point) / self._b_norm * (point.a_norm or 1.0)
-        return min(max(self.grad_tolerance, rounding), further, for_xtol)
+        wanted = min(max(self.grad_tolerance, rounding), further, for_xtol)
+        return max(wanted, self._safe_floor(point))
+
+    def _safe_floor(self, point: Point) -> float:
+        """The least gradient to ask for, where λ is too small to keep rounding out of x."""
+        rounding = self._process.rounding * (point.rbar_norm / self._b_norm)
+        held_out = rounding <= 0.003 * point.damp * point.damp * (point.x_norm / self._b_norm)
+        return 0.0 if held_out or not point.damp else SURE_TO_REACH * rounding
 
     def search_threshold(self, point: Point) -> float:
         return self.threshold(point) * 0.1**self.retries
@@ -75,7 +83,7 @@ class GradientTest:
         eps, a_norm = self._process.vectors.eps, self._process.largest
         if self.itmin == inf or is_well_damped(damp, a_norm, eps):
             return False
-        return grad <= 16.0 * eps * a_norm * rbar
+        return grad <= SURE_TO_REACH * eps * a_norm * rbar
 
     def rounding_in_gradient(self, point: Point) -> float:
         process = self._process
@@ -84,7 +92,7 @@ class GradientTest:
 
     def kind_of_convergence(self, point: Point) -> Reason:
         asked = min(self.grad_tolerance, self._further_tests(point))
-        reached = self.rounding_in_gradient(point) <= asked
+        reached = max(self.rounding_in_gradient(point), self._safe_floor(point)) <= asked
         return Reason.GRADIENT if reached else Reason.GRADIENT_AT_PRECISION
 
     def _further_tests(self, point: Point) -> float:

@@ -135,10 +135,11 @@ def test_itmin_does_not_iterate_on_rounding(kind, reorthogonalise, dtype, tolera
 
 @pytest.mark.parametrize("reorthogonalise", [0, "auto"])
 @pytest.mark.parametrize(("dtype", "sigma", "tolerance"), [("d", 1e-14, 1e-8), ("f", 1e-7, 1e-3)])
-def test_nor_does_it_in_a_search(reorthogonalise, dtype, sigma, tolerance):
-    for seed in range(10):
+@pytest.mark.parametrize("itmin", [0, 90])
+def test_a_search_does_not_fit_the_rounding(reorthogonalise, dtype, sigma, tolerance, itmin):
+    for seed in range(20):
         A, b = rank_deficient(seed, dtype)
-        solver = solved(LSRT, A, b, sigma=sigma, itmin=90, reorthogonalise=reorthogonalise)
+        solver = solved(LSRT, A, b, sigma=sigma, itmin=itmin, reorthogonalise=reorthogonalise)
         assert solver.info.converged
         assert_close(solver.x, Oracle(A, b).solve(sigma=sigma), tolerance)
 
