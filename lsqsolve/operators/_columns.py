@@ -10,7 +10,7 @@ from lsqsolve.operators._libraries import library_column_lengths
 from lsqsolve.operators._matrices import check_structure
 from lsqsolve.spaces._base import Vector, Vectors
 
-_BLOCK = 1 << 16  # entries handled at a time
+_BLOCK = 1 << 14  # entries handled at a time
 _LOW, _HIGH = 1e-270, 1e300  # a sum of squares between these has lost nothing
 
 
