@@ -18,13 +18,20 @@ from pathlib import Path
 
 import numpy as np
 from attrs import asdict, evolve
-from pinned import N, Problem
+from pinned import Fit, N, Problem
 
 import lsqsolve
 from lsqsolve import Action
 
 DTYPES = "float32", "float64", "complex64", "complex128"
-REQUIRED = {"LSQR": {}, "LSMR": {}, "LSTR": {"radius": 1.5}, "LSRT": {"sigma": 1.0}}
+REQUIRED = {
+    "LSQR": {},
+    "LSMR": {},
+    "LSTR": {"radius": 1.5},
+    "LSRT": {"sigma": 1.0},
+    "LSDP": {"noise": 7.5},
+}
+RESTARTS = {"LSTR": ("radius", 0.5, 2.0), "LSRT": ("sigma", 30.0, 0.1), "LSDP": ("noise", 8.5, 7.0)}
 
 
 class Interruption(Exception):
@@ -129,6 +136,15 @@ def cases_of_every_solver(solver):
     yield "finished", plain, ["finish"]
     for dtype in DTYPES:
         yield f"local-vectors-{dtype}", problem_for(solver, dtype, local_size=3), [("step", 10)]
+    for dtype in ("float64", "complex64"):
+        yield (
+            f"past-the-seam-{dtype}",
+            problem_for(solver, dtype, reorthogonalise=2),
+            [("step", 10)],
+        )
+    yield "on-probation", problem_for(solver, reorthogonalise="auto"), [("step", 7)]
+    yield "unit-vectors", problem_for(solver, unit_vectors=True), [("step", 9)]
+    yield "xtol", problem_for(solver, xtol=1e-9, least_singular_value=0.5), [("step", 8)]
 
 
 def cases_of_one_pass(solver):
@@ -149,8 +165,8 @@ def cases_of_one_pass(solver):
 def cases_of_two_passes(solver):
     plain, reset = problem_for(solver), ("until", Action.RESET)
     few, every = (problem_for(solver, extra_vectors=k) for k in (3, None))
-    name, shorter, longer = ("radius", 0.5, 2.0) if solver == "LSTR" else ("sigma", 30.0, 0.1)
-    one_pass = {"radius": 100.0} if solver == "LSTR" else {"p": 2.0}
+    name, shorter, longer = RESTARTS[solver]
+    one_pass = {"LSTR": {"radius": 100.0}, "LSRT": {"p": 2.0}, "LSDP": {"noise": 1.0}}[solver]
     yield "one-pass", problem_for(solver, **one_pass), [("step", 8)]
     yield "one-pass-finished", problem_for(solver, **one_pass), ["finish"]
     yield (
@@ -207,6 +223,8 @@ def call_cases(solver):
             guessed = evolve(guessed, weights="vector", scaling=scaling)
             yield f"guess-damped-scaling-{scaling}", guessed, "callback"
     if not plain.is_two_pass:
+        for form in ("vector", "matrix"):
+            yield f"penalty-{form}", evolve(problem_for(solver, damp=0.5), penalty=form), "callback"
         yield "shift-finished", evolve(plain, guess=True, scaling="matrix"), None
     watched = problem_for(solver, history=True, **{"wantse": True} if solver == "LSQR" else {})
     yield "history-finished", evolve(watched, weights="vector", scaling="vector"), None
@@ -256,7 +274,26 @@ def other_objects():
     problem = evolve(problem_for("LSQR"), operator=True)
     yield "Operator", problem.given_matrix()
     yield "SolutionCheck", lsqsolve.check_solution(problem.A, problem.b, np.ones(N))
+    yield "Results", lsqsolve.lsqr(problem.A, np.column_stack([problem.b, -problem.b]))
     yield "Info", lsqsolve.lsqr(problem.A, problem.b).info
+
+
+def fits():
+    """Nonlinear solves, each saved after a step was answered."""
+    variants = {
+        "tabulated": {},
+        "sketched": {"tabulate": False, "history": True},
+        "cubic": {"method": "cubic", "inverse_scale": None, "tabulate": False},
+    }
+    for label, options in variants.items():
+        solver = lsqsolve.NLS(Fit.x0, Fit.m, **options)
+        for step in count():
+            if step in (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89) or solver.action is Action.DONE:
+                yield f"NLS-{label}-{step}", solver
+            if solver.action is Action.DONE:
+                break
+            solver.step()
+            Fit.answer(solver)
 
 
 def members(path):
@@ -278,6 +315,10 @@ def members(path):
             if result is not None:
                 yield f"{name}.result", pickle.dumps(result)
             cases[name] = description(problem, solver, by_one_call=True)
+    for name, solver in fits():
+        solver.save(path)
+        yield f"{name}.npz", path.read_bytes()
+        yield f"{name}.pickle", pickle.dumps(solver)
     for name, thing in other_objects():
         yield f"{name}.pickle", pickle.dumps(thing)
     yield "cases.json", json.dumps(cases, indent=1).encode()

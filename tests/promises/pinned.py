@@ -13,6 +13,7 @@ import numpy as np
 from attrs import field, frozen
 
 import lsqsolve
+from lsqsolve import Action
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 M, N = 16, 10
@@ -38,6 +39,7 @@ class Problem:
     weights: str | None = None  # "vector" or "matrix"
     scaling: str | None = None  # those, or "columns"
     operator: bool = False  # whether A is given by its products
+    penalty: str | None = None  # "vector" or "matrix"
 
     @property
     def kind(self):
@@ -49,7 +51,7 @@ class Problem:
 
     @property
     def is_two_pass(self):
-        return self.solver in ("LSTR", "LSRT")
+        return self.solver in ("LSTR", "LSRT", "LSDP")
 
     @property
     def A(self):
@@ -64,9 +66,10 @@ class Problem:
         return lsqsolve.Operator(A.shape, A.dot, A.conj().T.dot) if self.operator else A
 
     def factors(self):
-        """The weights and the scaling, as keywords."""
+        """The weights, the scaling and the penalty, as keywords."""
         name = "inverse_scale" if self.is_two_pass else "precond"
         found = {"weights": self._factor(self.weights, M), name: self._factor(self.scaling, N)}
+        found["penalty"] = self._factor(self.penalty, N)
         return {name: value for name, value in found.items() if value is not None}
 
     def keywords(self):
@@ -80,6 +83,9 @@ class Problem:
             return W, np.diag(1 / np.linalg.norm(W @ self.A, axis=0))
         return W, self._dense(self._factor(self.scaling, N), N)
 
+    def dense_penalty(self):
+        return self._dense(self._factor(self.penalty, N), N)
+
     def _factor(self, form, size):
         diagonal = 1 + dyadic((size,), np.finfo(self.dtype).dtype, size) / 4
         if form == "matrix":
@@ -91,6 +97,31 @@ class Problem:
         if factor is None:
             return np.eye(size)
         return np.diag(factor) if factor.ndim == 1 else factor
+
+
+class Fit:
+    """A chain of Rosenbrock's valleys, whose residual is zero where x is all ones."""
+
+    x0 = -1.2 + dyadic((N + 2,), "float64", 7) / 8
+    m = 2 * (N + 1)
+
+    @staticmethod
+    def residual(x):
+        return np.concatenate([3 * (x[1:] - x[:-1] ** 2), 1 - x[:-1]])
+
+    @staticmethod
+    def jacobian(x):
+        first = np.eye(N + 1, N + 2)
+        return np.vstack([3 * (np.eye(N + 1, N + 2, 1) - 2 * first * x), -first])
+
+    @classmethod
+    def answer(cls, solver):
+        if solver.action is Action.RESIDUAL:
+            solver.r = cls.residual(solver.trial)
+        elif solver.action is Action.FORWARD:
+            solver.u += cls.jacobian(solver.x) @ solver.v
+        elif solver.action is Action.ADJOINT:
+            solver.v += cls.jacobian(solver.x).T @ solver.u
 
 
 @frozen

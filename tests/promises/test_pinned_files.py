@@ -3,13 +3,14 @@
 import hashlib
 import io
 import pickle
+import re
 
 import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from problems import SOLVERS, Oracle, assert_close, assert_described, each_solver, galahad, norm
-from promises.pinned import FIXTURES, N, Problem, archives, members_of, pins_of
+from promises.pinned import FIXTURES, Fit, N, Problem, archives, members_of, pins_of
 
 import lsqsolve
 from lsqsolve import ProtocolError, Status, load, run
@@ -23,6 +24,7 @@ DIGESTS = {
     "format1/lsqr.npz": "5dcb3770be13d30a",
     "format1/lsrt.npz": "ea90ad93432dd8b8",
     "format1/lstr.npz": "e7522d6ce7c933d6",
+    "format2/cases.tar.gz": "7455ed175efcecce",
 }
 
 
@@ -61,6 +63,8 @@ def true_solution(problem, **changes):
     W, P = problem.dense_factors()
     if not problem.is_two_pass:
         P = np.eye(N)  # a preconditioner does not change the problem
+    if problem.penalty:
+        P = np.linalg.inv(problem.dense_penalty())
     return P @ Oracle(W @ problem.A @ P, W @ problem.b).solve(**problem.options | changes)
 
 
@@ -98,13 +102,17 @@ def assert_goes_on(solver, problem):
         "LSMR": {"atol": tolerance, "btol": tolerance},
         "LSTR": {"stop_relative": tolerance, "steihaug_toint": False, "itmax_on_boundary": None},
         "LSRT": {"stop_relative": tolerance},
+        "LSDP": {"stop_relative": tolerance},
     }[problem.solver] | ({"fraction_opt": 1.0} if problem.is_two_pass else {})
     solver.resume(itmax=100, time_limit=None, ctest=3, **tight)
     result = finish(solver, problem)
-    assert result.status is Status.CONVERGED
+    is_infeasible = problem.options.get("noise") == 1.0
+    assert result.status is (Status.INFEASIBLE if is_infeasible else Status.CONVERGED)
     assert norm(result.x - true_solution(problem)) <= allowed_error(problem, tolerance)
     if problem.is_two_pass:
-        changes = {"radius": 0.75} if problem.solver == "LSTR" else {"sigma": 5.0}
+        changes = {"LSTR": {"radius": 0.75}, "LSRT": {"sigma": 5.0}, "LSDP": {"noise": 8.0}}[
+            problem.solver
+        ]
         solver.restart(**changes)
         error = finish(solver, problem).x - true_solution(problem, **changes)
         assert norm(error) <= allowed_error(problem, tolerance)
@@ -177,6 +185,21 @@ def test_other_pickles(archive):
     assert info.x_norm == pytest.approx(norm(x))
     assert "r_norm" in repr(check)
     assert "LEAST_SQUARES" in repr(info)
+
+
+def test_fits(tmp_path):
+    files = {name: data for archive in archives() for name, data in members_of(archive).items()}
+    names = [name.removesuffix(".npz") for name in files if re.fullmatch(r"NLS-.*\.npz", name)]
+    assert len(names) > 30
+    for name in names:
+        (tmp_path / "fit.npz").write_bytes(files[f"{name}.npz"])
+        solver, pickled = load(tmp_path / "fit.npz"), pickle.loads(files[f"{name}.pickle"])
+        assert_array_equal(solver.x, pickled.x)
+        assert repr(solver.info) == repr(pickled.info)
+        while solver.step():
+            Fit.answer(solver)
+        assert solver.status is Status.CONVERGED, name
+        assert_close(solver.x, np.ones(N + 2), 1e-7)
 
 
 def test_no_pinned_file_has_changed():

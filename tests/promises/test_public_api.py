@@ -1,6 +1,6 @@
-"""Whatever the release offered is still there, and can be called as it was.
+"""Whatever a release offered is still there, and can be called as it was.
 
-fixtures/public_api.txt lists it, and is never made again. Additions need no entry.
+The files fixtures/public_api*.txt list it, and are never made again. `make_api_list.py` writes one.
 """
 
 import ast
@@ -18,7 +18,11 @@ from promises.pinned import FIXTURES
 import lsqsolve
 from lsqsolve.cli import main
 
-LINES = (FIXTURES / "public_api.txt").read_text("utf-8").splitlines()
+LINES = [
+    line
+    for path in FIXTURES.glob("public_api*.txt")
+    for line in path.read_text("utf-8").splitlines()
+]
 POSITIONAL = Parameter.POSITIONAL_OR_KEYWORD
 VARIADIC = Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD
 
@@ -30,7 +34,7 @@ def listed(pattern):
 
 
 def released_parameters(text):
-    namespace = {}
+    namespace = {"inf": np.inf}
     exec(f"def released({text}): pass", namespace)
     return inspect.signature(namespace["released"]).parameters
 
