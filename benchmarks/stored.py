@@ -24,7 +24,12 @@ from benchmarks.problems import METHODS, Problem, ours, scipys
 
 
 def _beside_scipy(
-    name: str, problem: Problem, size: Size, iterations: int = 30, methods: Sequence[str] = METHODS
+    name: str,
+    problem: Problem,
+    size: Size,
+    iterations: int = 30,
+    methods: Sequence[str] = METHODS,
+    agreement: float | None = None,
 ) -> Iterator[Row]:
     """Each of our methods against the faster of SciPy's."""
     (A, b), iterations = problem, size(iterations, 5)
@@ -33,7 +38,9 @@ def _beside_scipy(
     times, x = best_of(contenders | peers, size(3 if methods == METHODS else 2, 1), size.rest)
     faster = min(peers, key=times.__getitem__)
     for method in methods:
-        require_close(x[method], x[f"SciPy {method}"], np.finfo(A.dtype).eps ** 0.4, name)
+        require_close(
+            x[method], x[f"SciPy {method}"], agreement or np.finfo(A.dtype).eps ** 0.4, name
+        )
         case = f"{method}, {name}"
         yield compare(case, faster, times[method], times[faster], pictured=method == "lsqr")
 
@@ -61,7 +68,8 @@ def csr(size: Size) -> Iterator[Row]:
 def csc(size: Size) -> Iterator[Row]:
     name, (A, b) = _random(size)
     name = f"{name.replace('CSR', 'CSC')}, 80 iterations"
-    yield from _beside_scipy(name, (A.tocsc(), b), size, iterations=80, methods=["lsqr"])
+    # Orthogonality is lost after some 60 iterations, and two runs then part by up to one step.
+    yield from _beside_scipy(name, (A.tocsc(), b), size, 80, methods=["lsqr"], agreement=3e-5)
 
 
 def dense(size: Size) -> Iterator[Row]:

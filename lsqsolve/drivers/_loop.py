@@ -48,8 +48,8 @@ class Watch:
 
 def drive(task: Task[Any], watch: Watch) -> None:
     is_watched = watch.callback is not None or watch.progress or watch.checkpoint is not None
-    if is_watched or task.restates_history:
-        _drive_watched(task, watch)
+    if is_watched or task.restates_history or task.transform.system.weighted.prefers_rows:
+        _drive_with_care(task, watch)
     else:
         _drive_plainly(task)
 
@@ -72,7 +72,7 @@ def _drive_plainly(task: Task[Any]) -> None:
         swept = action is _FORWARD
 
 
-def _drive_watched(task: Task[Any], watch: Watch) -> None:
+def _drive_with_care(task: Task[Any], watch: Watch) -> None:
     from lsqsolve.drivers._saving import Saver
 
     solver, stepper = task.solver, task.stepper

@@ -48,7 +48,8 @@ class Task(Generic[_S]):
 
     def serve(self, *, after_forward: bool = False) -> None:
         """Do the pending action. `after_forward` says that the last one served was a FORWARD."""
-        products, stepper = self.transform.system.products, self.stepper
+        stepper = self.stepper
+        products = self.transform.system.products_at(stepper.iter)
         action, process = stepper.action, stepper.process
         if action is Action.FORWARD:
             process.u = products.forward(process.u, process.v)

@@ -14,6 +14,8 @@ from lsqsolve.spaces._base import Vector, Vectors
 _WORK_FOR_THREADS = 1 << 16  # entries
 _LARGE = 1 << 19  # entries
 _CACHED = 1 << 14  # columns
+_TALL = 1 << 18  # rows
+_LARGEST_COPY = 256 << 20  # bytes
 
 
 @define(eq=False, repr=False)
@@ -134,6 +136,19 @@ def compiled_products(
         adjoint=partial(native.scatter, plan),
         adjoint_after_forward=partial(native.collect, plan),
     )
+
+
+def is_much_faster_by_rows(matrix: Any, vectors: Vectors) -> bool:
+    """Whether A is a CSC matrix whose columns jump about in a u that overflows the cache.
+
+    A copy by rows takes half the time, as it jumps about in the short v, and is read only once.
+    """
+    if native is None or vectors.xp is not np or getattr(matrix, "format", None) != "csc":
+        return False
+    m, n = matrix.shape
+    size = matrix.nnz * (vectors.dtype.itemsize + matrix.indices.itemsize)
+    fits = _is_covered(matrix, vectors.is_complex) and size <= _LARGEST_COPY
+    return bool(fits and max(_TALL, 4 * n) <= m <= matrix.nnz // 4)
 
 
 def compiled_column_squares(matrix: Any, weights: Vector | None) -> Vector | None:

@@ -1,15 +1,19 @@
 """The matrix that a solver sees, made of the caller's A, weights W, scaling P and penalty L."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from math import sqrt
 
 from lsqsolve.operators import _products as build
 from lsqsolve.operators._factors import Factor
 from lsqsolve.operators._maps import Map, multiple
 from lsqsolve.operators._matrices import where_not_finite
+from lsqsolve.operators._products import Products
 from lsqsolve.operators._weighted import WeightedMatrix
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._mpi import MPIVectors
+
+_COST_OF_A_COPY = 12  # by rows, in iterations by columns
 
 
 class LinearSystem:
@@ -32,6 +36,18 @@ class LinearSystem:
             self.lower = _damping(damp, vectors).after(penalty.map if penalty else None)
             lower = self.lower.after(scaling.map if scaling else None)
             self.products = build.stacked(self.products, weighted.m, lower, vectors)
+
+    def products_at(self, iteration: int) -> Products:
+        """Those for this iteration, which alone decides, so that a resumed solve has the same bits.
+
+        A short solve would not repay a copy, so it is made once the solve has cost as much.
+        """
+        copies = self.weighted.prefers_rows and iteration >= _COST_OF_A_COPY
+        return self._by_rows.products if copies else self.products
+
+    @cached_property
+    def _by_rows(self) -> "LinearSystem":
+        return LinearSystem(self.weighted.by_rows, self.scaling, self.penalty, self.damp)
 
     def idle_rows(self) -> int:
         """The rows, over all ranks, that are zero by their weight or are another rank's copy."""

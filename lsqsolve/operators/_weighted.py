@@ -11,7 +11,7 @@ from lsqsolve.operators._arrays import is_sparse
 from lsqsolve.operators._blocks import in_blocks
 from lsqsolve.operators._calling import Calls
 from lsqsolve.operators._columns import column_lengths, merged
-from lsqsolve.operators._compiled import compiled_products
+from lsqsolve.operators._compiled import compiled_products, is_much_faster_by_rows
 from lsqsolve.operators._factors import Factor, Fingerprint, fingerprint, sample
 from lsqsolve.operators._many import at_unit_length, in_one_block, many_at_unit_length, one_by_one
 from lsqsolve.operators._maps import Map
@@ -42,6 +42,7 @@ class WeightedMatrix:
         self._sweeps = not (self.is_stored or matrix.sweep is None or weights or unit_vectors)
         by_default = vectors.xp is not np if self.is_stored else not self._sweeps
         self.unit_vectors = by_default if unit_vectors is None else unit_vectors
+        self.prefers_rows = self.is_stored and is_much_faster_by_rows(matrix, vectors)
         self._ranks = vectors.ranks if isinstance(vectors, MPIVectors) and self.is_stored else None
         if self._ranks and self._ranks.splits_v:
             raise ValueError("with v_comm, A must be an Operator that does its own communication")
@@ -85,6 +86,11 @@ class WeightedMatrix:
         if self._sweeps:
             return build.from_sweep(self._calls, scale, self.vectors)
         return build.from_map(self.map(direct=direct).after(scale), self.vectors)
+
+    @cached_property
+    def by_rows(self) -> "WeightedMatrix":
+        """The same, on a CSR copy of a sparse A."""
+        return WeightedMatrix(self.matrix.tocsr(), self.weights, self.vectors, self.unit_vectors)
 
     @cached_property
     def _unscaled(self) -> Products:
