@@ -1,5 +1,5 @@
 # What each of .ci/jobs waits for. Make starts them in this order, so the longest come first.
-SHARING := readme full floors twins extras sanitize lint site installs benchmark
+SHARING := readme full extras floors twins installs sanitize benchmark site lint
 JOBS := $(SHARING) system mpi
 
 .PHONY: all $(JOBS)
@@ -12,6 +12,12 @@ full: system
 floors twins: readme
 sanitize lint site benchmark: full
 extras mpi: readme full
+
+# In a whole run the short jobs wait, so that they fill the gaps at the end.
+ifeq ($(MAKECMDGOALS),)
+installs: full
+sanitize benchmark site lint: floors
+endif
 
 $(JOBS):
 	@.ci/jobs $@

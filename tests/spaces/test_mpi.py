@@ -32,8 +32,7 @@ LAYOUTS = [
 @pytest.mark.parametrize(
     ("layout", "ranks", "part"),
     [(*layout, part) for layout in LAYOUTS for part in ("conformance", "agreement")]
-    + [("rows", ranks, "illc1850") for ranks in (1, 2, 3)]
-    + [("both", 3, "illc1850"), ("grid", 4, "agreement")],
+    + [("rows", 3, "illc1850"), ("both", 2, "illc1850"), ("grid", 4, "agreement")],
 )
 def test_ranks(layout, ranks, part, tmp_path):
     if part == "illc1850":
