@@ -153,7 +153,7 @@ def jax_stencil(size: Size) -> Iterator[Row]:
     cases = [(32**2, "float32", 5, 1)]
     if not size.quick:
         cases = [(256**2, dtype, 200, 3) for dtype in ("float64", "float32")]
-        cases += [(1000**2, dtype, 50, 1) for dtype in ("float64", "float32")]
+        cases += [(1000**2, dtype, 50, 3) for dtype in ("float64", "float32")]
     for n, dtype, iterations, rounds in cases:
         with jax.enable_x64(dtype == "float64"):
             rows = _against_lineax(n, dtype, iterations, rounds)

@@ -68,7 +68,7 @@ class Update:
 class Kernels:
     """The functions of an iteration."""
 
-    def __init__(self, *, on_one_thread: bool) -> None:
+    def __init__(self, dots: Callable[..., Any], *, on_one_thread: bool = False) -> None:
         jit: Any = jax.jit
         if on_one_thread:
             options = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
@@ -78,11 +78,12 @@ class Kernels:
         # Two functions, since in one XLA would copy w, which it must both read and overwrite.
         self.step_along = Update(jit, _step_along, "x", "h")
         self.next_direction = Update(jit, _next_direction, "v", "w")
-        self.dots = jit(_dots_in_one_loop if on_one_thread else _dots, static_argnames="pairs")
+        self.dots = jit(dots, static_argnames="pairs")
 
 
 copy, inner = jax.jit(jnp.copy), jax.jit(_inner)
-_GENERAL, _ON_ONE_THREAD = Kernels(on_one_thread=False), Kernels(on_one_thread=True)
+_GENERAL, _ON_THE_CPU = Kernels(_dots), Kernels(_dots_in_one_loop)
+_ON_ONE_THREAD = Kernels(_dots_in_one_loop, on_one_thread=True)
 
 
 @cache
@@ -95,4 +96,4 @@ def kernels_for(n: int) -> Kernels:
     # Every product allocates a vector and frees one. glibc would return each to the system, and
     # fault it in again, unless it has once seen a larger block freed. This one is never touched.
     np.empty(31 << 20, np.uint8)
-    return _GENERAL
+    return _ON_THE_CPU
