@@ -29,6 +29,8 @@ _SURE_ERROR = 2e-3  # a damped x that is known to be this good needs no such tes
 _HARMLESS = 0.03  # the rough error in x up to which half-precision products cause no warning
 _RANGE = 1e145  # within which a product of two norms is a float
 _SPREAD = 100.0  # of the column lengths, above which a second opinion is sought
+_VISIBLE = 0.01  # the part of x that such an opinion must change, if it changes the scaled x little
+_LEVERAGE = 100.0  # how much less it may then change the scaled x, and still not be rounding
 _TOLERANCES = "atol", "btol", "stop_relative"
 _LEAST_SQUARES = Reason.LEAST_SQUARES, Reason.LEAST_SQUARES_AT_PRECISION
 
@@ -174,9 +176,12 @@ class Recheck:
             return None
         column = self._fails_with_unit_columns(lengths, shortest, limits)
         if column is None and self._saw_uneven_columns(lengths, shortest):
-            fraction, move = second_opinion(self._task, lengths, self._damp)
-            if fraction > _SLACK * limits.least_squares:
-                return int(xp.argmax(xp.abs(move) / lengths))
+            move = second_opinion(self._task, lengths, self._damp)
+            limit = _SLACK * limits.least_squares
+            # An intercept counts for little beside a large offset, once both are scaled.
+            shows_in_x = move.plain > max(limit, _VISIBLE) and move.scaled > limit / _LEVERAGE
+            if move.scaled > limit or shows_in_x:
+                return move.furthest
         return column
 
     def _fails_with_unit_columns(

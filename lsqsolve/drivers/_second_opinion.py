@@ -7,6 +7,8 @@ at a wrong x is small in any scaling. Only a step can show how far x still has t
 from math import inf
 from typing import Any
 
+from attrs import frozen
+
 from lsqsolve.drivers._loop import Watch, drive
 from lsqsolve.drivers._task import Task
 from lsqsolve.drivers._transform import Transform
@@ -15,19 +17,36 @@ from lsqsolve.solvers._lsqr import LSQR
 from lsqsolve.solvers._solver import options_for, start
 from lsqsolve.spaces._base import Vector
 
-_ITERATIONS = 10
+_OPTIONS = {"itmax": 10, "atol": 0.0, "btol": 0.0, "conlim": 0.0, "check_products": False}
 
 
-def second_opinion(task: Task[Any], lengths: Vector, damp: float) -> tuple[float, Vector]:
-    """Return how far the scaled x moves, as a fraction of its length, and that move."""
+@frozen(kw_only=True)
+class Move:
+    """How far x moves, as a fraction of its length."""
+
+    scaled: float  # with each unknown weighed by the length of its column
+    plain: float
+    furthest: int  # the unknown that moves most
+
+
+def second_opinion(task: Task[Any], lengths: Vector, damp: float) -> Move:
     first, vectors, x = task.transform.system, task.transform.vectors, task.x()
     scaling = reciprocal(lengths, "precond", vectors)
     system = LinearSystem(first.weighted, scaling, first.penalty, damp)
     transform = Transform(system, task.transform.b, guess=x, layout=None, is_precond=True)
-    options = options_for(LSQR, {"itmax": _ITERATIONS, "conlim": 0.0, "check_products": False})
+    options = options_for(LSQR, _OPTIONS)
     setup = transform.setup(task.stepper.space, None)
     solver = start(LSQR, options, setup)
     drive(Task(solver, transform), Watch())
-    move = solver.x - setup.x0
-    length, distance = solver.info.x_norm, vectors.v_norm(move)
-    return distance / length if length else distance and inf, move
+
+    def fraction(move: Vector, end: Vector) -> float:
+        distance, length = vectors.v_norm(move), vectors.v_norm(end)
+        return distance / length if length else distance and inf
+
+    scaled = solver.x - setup.x0
+    plain = vectors.accept(scaled / lengths, "x")
+    return Move(
+        scaled=fraction(scaled, solver.x),
+        plain=fraction(plain, x + plain),
+        furthest=int(vectors.xp.argmax(vectors.xp.abs(plain))),
+    )

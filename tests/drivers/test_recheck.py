@@ -205,3 +205,39 @@ def test_a_short_column_nearly_parallel_to_a_long_one(solve, dtype, start, step)
         slope = solve(A, b).x[1]
     is_right = slope == pytest.approx(0.5 / step, rel=0.01)
     assert is_right != any("column 0 is so small" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("solve", [lsqr, lsmr, lambda A, b: lstr(A, b, radius=1e9)])
+@pytest.mark.parametrize(("dtype", "start"), [("f", 1.7e9), ("d", 1.7e11)])
+def test_an_intercept_that_is_small_beside_the_offset_of_a_column(solve, dtype, start):
+    """Without it the scaled x changes by under a thousandth, but x itself is wholly wrong."""
+    A = np.c_[np.ones(200), np.linspace(start, 1.02 * start, 200)].astype(dtype)
+    b = (A.astype(float) @ [0.9, 1000 / start]).astype(dtype)
+    with pytest.warns(ConvergenceWarning, match="column 0 is so small"):
+        assert abs(solve(A, b).x[0]) < 0.01
+
+
+@pytest.mark.parametrize("dtype", "fd")
+def test_a_regression_on_a_table_is_right_or_warns(dtype):
+    outcomes = set()
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        columns = (
+            rng.integers(0, 2, 200),
+            rng.uniform(18, 80, 200),
+            rng.integers(1990, 2020, 200),
+            rng.lognormal(11, 0.7, 200),
+            rng.standard_normal(200),
+        )
+        A = np.column_stack([np.ones(200), *(columns[i] for i in rng.permutation(5)[:2])])
+        A = A.astype(dtype).astype(float)
+        effects = rng.uniform(1, 2, 3) / np.r_[1, A[:, 1:].std(0)]
+        b = (A @ effects + 0.01 * rng.standard_normal(200)).astype(dtype)
+        lengths = norm(A, axis=0)
+        x = Oracle(A / lengths, b).solve() / lengths
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            error = norm(lsqr(A.astype(dtype), b).x - x) / norm(x)
+        assert error > 1e-4 if caught else error < 0.03, seed
+        outcomes.add(bool(caught))
+    assert False in outcomes
