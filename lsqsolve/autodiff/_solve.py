@@ -20,6 +20,7 @@ from lsqsolve.autodiff._stacked import Stacked
 from lsqsolve.operators._factors import Factor
 from lsqsolve.operators._layout import namespace_of
 from lsqsolve.operators._linearise import tree_library
+from lsqsolve.operators._system import unit_columns
 from lsqsolve.operators._weighted import WeightedMatrix
 from lsqsolve.protocol import ConvergenceWarning
 from lsqsolve.solvers._keywords import LsqrKeywords
@@ -183,9 +184,7 @@ def _tight(eps: float) -> float:
 
 def _unit_columns(problem: Problem) -> Any:
     """What "columns" stood for. With damping, the solution does not depend on a precond."""
-    vectors, xp = problem.vectors, problem.vectors.xp
+    vectors = problem.vectors
     W = None if problem.W is None else Factor(problem.W, "weights", problem.A.shape[0], vectors)
-    lengths = WeightedMatrix(problem.A, W, vectors, None).exact_column_lengths
-    if problem.scaling_name == "precond":
-        lengths = xp.hypot(lengths, xp.zeros_like(lengths) + float(problem.scalar("damp")))
-    return 1.0 / xp.where(lengths == 0.0, xp.ones_like(lengths), lengths)
+    weighted, damp = WeightedMatrix(problem.A, W, vectors, None), float(problem.scalar("damp"))
+    return unit_columns(weighted, None, damp, problem.scaling_name).diagonal

@@ -8,6 +8,7 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import NDArray
 
+from lsqsolve.operators._foreign import is_operator
 from lsqsolve.operators._operator import Operator
 
 Array = NDArray[Any]
@@ -38,7 +39,7 @@ class System:
 
     @property
     def is_operator(self) -> bool:
-        return hasattr(self.A, "matvec")
+        return is_operator(self.A)
 
     @property
     def is_complex(self) -> bool:
@@ -74,7 +75,7 @@ def _flat(product: Callable[[Array], Any], dtype: type) -> Callable[[Array], Arr
 
 
 def _matrix(A: Any) -> Any:
-    if hasattr(A, "matvec"):
+    if is_operator(A):
         if not callable(getattr(A, "rmatvec", None)):
             raise TypeError("A has matvec, but no rmatvec for the products with its adjoint")
         return A

@@ -15,6 +15,7 @@ from lsqsolve.nonlinear._stepper import FitStepper
 from lsqsolve.nonlinear._stopping import Stopping
 from lsqsolve.operators._arrays import accept_finite, flat
 from lsqsolve.operators._factors import Factor
+from lsqsolve.operators._foreign import is_operator
 from lsqsolve.solvers._declaring import decisive
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import choose_vectors, common_dtype, is_custom
@@ -94,7 +95,7 @@ def _checked_scale(value: Any, n: int, vectors: Vectors) -> tuple[str, Vector]:
         return "none", ones
     if isinstance(value, str) and value in ("auto", "columns"):
         return value, ones
-    is_array = not (isinstance(value, str) or hasattr(value, "matvec"))
+    is_array = not (isinstance(value, str) or is_operator(value))
     if not is_array or (scale := flat(value, "inverse_scale", None)).ndim != 1:
         raise ValueError(
             f'inverse_scale must be "auto", "columns", None or a vector, not {value!r:.60}'

@@ -18,7 +18,7 @@ _O = TypeVar("_O", bound=attrs.AttrsInstance)
 _OTHER_NAMES = {
     **dict.fromkeys(("iter_lim", "maxiter", "max_iter", "itnlim", "niter", "max_steps"), "itmax"),
     **dict.fromkeys(("show", "verbose", "disp"), "print_level"),
-    **dict.fromkeys(("tol", "rtol"), "atol btol stop_relative gtol ftol"),
+    **dict.fromkeys(("tol", "rtol"), "atol btol stop_relative ftol"),
     "calc_var": "wantse",
     "localSize": "local_size",
     "reorthogonalize": "reorthogonalise",

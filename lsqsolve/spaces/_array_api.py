@@ -10,7 +10,7 @@ import numpy as np
 
 from lsqsolve._extras import require
 from lsqsolve.spaces._base import Scalar, Vector, Vectors
-from lsqsolve.spaces._dtypes import HALF_EPS, DType, dtype_name
+from lsqsolve.spaces._dtypes import HALF_EPS, DType, dtype_name, is_below_double
 from lsqsolve.spaces._pending_dots import Pairs, PendingDots, Table, completed
 from lsqsolve.spaces._probe import probe_weights
 
@@ -69,7 +69,7 @@ class ArrayVectors(Vectors):
         self._device_of = compat.device
         self._type = getattr(self.xp, dtype.name)
         double = has_double(like)
-        single = self.eps > 1e-10
+        single = is_below_double(self.eps)
         if not (single or double):
             raise TypeError(f"dtype {dtype} is not available on the device {self.device}")
         wide = "complex128" if self.is_complex else "float64"
