@@ -135,6 +135,13 @@ class Vectors:
         """y := y − ax, for an `a` that came from `inner`."""
         return self.combine(y, x, 1.0, -a)
 
+    def _step_along(
+        self, h: Vector, x: Vector, w: Vector, lag: float, step: float
+    ) -> tuple[Vector, Vector]:
+        """h := lag·h + w, and then x := x + step·h."""
+        h = self.combine(h, w, lag, 1.0)
+        return h, self.combine(x, h, 1.0, step)
+
     def _next_direction(
         self, w: Vector, v: Vector, carry: float, v_unit: float, next_v_scale: float
     ) -> tuple[Vector, Vector]:
@@ -172,8 +179,7 @@ class Vectors:
         x_scale: float,
     ) -> tuple[Vector, Vector, Vector, Vector, Sums]:
         """The kernel of that name."""
-        h = self.combine(h, w, lag, 1.0)
-        x = self.combine(x, h, 1.0, step)
+        h, x = self._step_along(h, x, w, lag, step)
         w, v = self._next_direction(w, v, carry, v_unit, next_v_scale)
         return x, w, h, v, None
 

@@ -18,7 +18,7 @@ import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
 
 from lsqsolve.spaces._array_api import ArrayVectors, device_error
-from lsqsolve.spaces._base import Scalar, Sums, Vector
+from lsqsolve.spaces._base import Scalar, Vector
 from lsqsolve.spaces._dtypes import DType
 from lsqsolve.spaces._jax_kernels import Update, copy, inner, kernels_for
 from lsqsolve.spaces._pending_dots import Pairs, Table
@@ -131,22 +131,11 @@ class JaxVectors(ArrayVectors):
         w, v = update(w, v, self.packed(carry, v_unit, next_v_scale))
         return w, self._made(v)
 
-    def advance_lsmr(
-        self,
-        x: Vector,
-        w: Vector,
-        h: Vector,
-        v: Vector,
-        lag: float,
-        step: float,
-        carry: float,
-        v_unit: float,
-        next_v_scale: float,
-        x_scale: float,
-    ) -> tuple[Vector, Vector, Vector, Vector, Sums]:
+    def _step_along(
+        self, h: Vector, x: Vector, w: Vector, lag: float, step: float
+    ) -> tuple[Vector, Vector]:
         h, x = self._form(kernels_for(len(x)).step_along, x)(h, x, w, self.packed(lag, step))
-        w, v = self._next_direction(w, v, carry, v_unit, next_v_scale)
-        return self._made(x), w, h, v, None
+        return h, self._made(x)
 
     def assign(self, y: Vector, value: Any, name: str) -> Vector:
         # A copy, since the caller may donate its buffer later.
