@@ -93,11 +93,13 @@ def _options_by_column(
 ) -> list[Options]:
     if count is None:
         return [options_for(kind, keywords)]
-    varying = {name: keywords[name] for name in _BY_COLUMN if _is_sequence(keywords.get(name))}
+    varying = {
+        name: list(keywords[name]) for name in _BY_COLUMN if _is_sequence(keywords.get(name))
+    }
     for name, values in varying.items():
         if len(values) != count:
             raise ValueError(f"{name} has {len(values)} entries, but b has {count} columns")
-    columns = [{name: list(values)[j] for name, values in varying.items()} for j in range(count)]
+    columns = [{name: values[j] for name, values in varying.items()} for j in range(count)]
     return [options_for(kind, {**keywords, **column}) for column in columns]
 
 

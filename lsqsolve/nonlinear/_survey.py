@@ -1,6 +1,7 @@
 """Two ways to learn the lengths of the Jacobian's columns from products."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from math import sqrt
 
 import numpy as np
@@ -41,7 +42,6 @@ class Table(Survey):
     vectors: Vectors
     n: int
     columns: list[UVector] = field(factory=list)
-    _map: Map | None = field(default=None, init=False)
 
     @property
     def is_complete(self) -> bool:
@@ -56,16 +56,19 @@ class Table(Survey):
         self.columns.append(product)
 
     def lengths(self) -> VVector:
-        return working(self.vectors, column_lengths(self._matrix(), None, self.vectors))
+        return working(self.vectors, column_lengths(self._matrix, None, self.vectors))
 
     def product(self, request: Request) -> Vector:
-        if self._map is None:
-            self._map = as_map(self._matrix(), self.vectors, "the Jacobian")
         multiply = self._map.matvec if request.action is Action.FORWARD else self._map.rmatvec
         return multiply(request.vector)
 
+    @cached_property
     def _matrix(self) -> Vector:
         return self.vectors.xp.stack(self.columns, axis=1)
+
+    @cached_property
+    def _map(self) -> Map:
+        return as_map(self._matrix, self.vectors, "the Jacobian")
 
 
 @define(eq=False, repr=False, kw_only=True)
