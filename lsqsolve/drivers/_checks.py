@@ -79,15 +79,15 @@ def check_solution(A: Any, b: Any, x: Any, multiplier: float = 0.0) -> SolutionC
     with vectors.on_device():
         transform = inputs.transform(vectors)
         x, weighted = transform.guess, transform.system.weighted
-        (truth,) = measure([Candidate(transform=transform, x=x, y=x, damp=damp)])
+        (measured,) = measure([Candidate(transform=transform, x=x, y=x, damp=damp)])
         back = weighted.products(None).adjoint(vectors.zeros(weighted.n), transform.b)
         at_zero = vectors.v_norm(back)
     return SolutionCheck(
-        r_norm=truth.r_norm,
-        rbar_norm=truth.rbar_norm,
-        grad_norm=truth.grad_norm,
-        x_norm=truth.x_norm,
-        relative_grad=truth.grad_norm / at_zero if at_zero else truth.grad_norm and inf,
+        r_norm=measured.r_norm,
+        rbar_norm=measured.rbar_norm,
+        grad_norm=measured.grad_norm,
+        x_norm=measured.x_norm,
+        relative_grad=measured.grad_norm / at_zero if at_zero else measured.grad_norm and inf,
     )
 
 

@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 
 from lsqsolve._warn import warn
 from lsqsolve.drivers._advice import why_unconverged
-from lsqsolve.drivers._measuring import Truth, measure
+from lsqsolve.drivers._measuring import MeasuredNorms, measure
 from lsqsolve.drivers._recheck import Recheck, can_recheck
 from lsqsolve.drivers._result import Result
 from lsqsolve.drivers._task import Task
@@ -22,25 +22,25 @@ class _Complaint:
     text: str
 
 
-class Outcome:
+class FinishedTask:
     """A finished task: its x, the `info` to report, and what to warn of."""
 
     def __init__(self, task: Task[Any], verify: bool) -> None:
         self.task, self.info = task, task.solver.info
         self.complaint: _Complaint | None = None
         self._rechecks = verify and can_recheck(task, self.info)
-        # Where the solver's problem only stands in, products alone can give the caller's gradient.
-        needs_truth = self._rechecks or (
-            task.transform.stands_in and self.info.reason is not Reason.NOT_FINITE
+        # After a reformulation, only products can give the caller's gradient.
+        needs_measuring = self._rechecks or (
+            task.transform.is_reformulated and self.info.reason is not Reason.NOT_FINITE
         )
-        self.candidate = task.candidate(self.info) if needs_truth else None
+        self.candidate = task.candidate(self.info) if needs_measuring else None
         self._x = self.candidate.x if self.candidate else task.x()
 
-    def settle(self, truth: Truth | None) -> None:
-        own, self.info = self.info, self.task.restated(self.info, truth)
-        if truth and self._rechecks:
-            self._recheck(Recheck(self.task, own, truth))
-        elif truth:
+    def settle(self, measured: MeasuredNorms | None) -> None:
+        own, self.info = self.info, self.task.restated(self.info, measured)
+        if measured and self._rechecks:
+            self._recheck(Recheck(self.task, own, measured))
+        elif measured:
             self.info = evolve(self.info, products=self.info.products + 2)
         if self.complaint is None and (text := why_unconverged(self.task, self.info)):
             self.complaint = _Complaint(self.info.reason, text)
@@ -84,20 +84,22 @@ class Outcome:
 
     def _history(self) -> tuple[Info, ...]:
         history: tuple[Info, ...] = self.task.solver.history
-        if not history or self.task.transform.stands_in:  # then it was restated as it grew
+        if not history or self.task.transform.is_reformulated:  # then it was restated as it grew
             return history
         return tuple(self.task.restated(info, None) for info in history)
 
 
-def finish(tasks: Sequence[Task[Any]], verify: bool) -> list[Outcome]:
+def finish(tasks: Sequence[Task[Any]], verify: bool) -> list[FinishedTask]:
     """Measure what needs it, and warn once. Several tasks are the columns of one b."""
-    outcomes = [Outcome(task, verify) for task in tasks]
-    truths = measure([outcome.candidate for outcome in outcomes if outcome.candidate])
-    for outcome in outcomes:
-        outcome.settle(next(truths) if outcome.candidate else None)
-    if text := _warning([outcome.complaint for outcome in outcomes]):
+    finished_tasks = [FinishedTask(task, verify) for task in tasks]
+    measurements = measure(
+        [finished.candidate for finished in finished_tasks if finished.candidate]
+    )
+    for finished in finished_tasks:
+        finished.settle(next(measurements) if finished.candidate else None)
+    if text := _warning([finished.complaint for finished in finished_tasks]):
         warn(text, ConvergenceWarning)
-    return outcomes
+    return finished_tasks
 
 
 def _warning(complaints: Sequence[_Complaint | None]) -> str:

@@ -72,20 +72,22 @@ def solve(
 
 def _solve_one(task: Task[_S], watch: Watch) -> Result[_S]:
     """A checkpoint records a passed recheck, so that to open it again costs no product."""
-    frame, transform = task.stepper.frame, task.transform
+    transform_record, transform = task.stepper.transform_record, task.transform
     with transform.vectors.unobserved() if watch.callback is None else nullcontext():
         drive(task, watch)
     if task.reopens_for_xtol():
         drive(task, evolve(watch, progress=False))
-    spares_products = not (transform.system.weighted.is_stored or transform.stands_in)
-    (outcome,) = finish([task], watch.verify and not (frame.rechecked and spares_products))
-    is_news = outcome.has_passed and not frame.rechecked
+    spares_products = not (transform.system.weighted.is_stored or transform.is_reformulated)
+    (finished,) = finish(
+        [task], watch.verify and not (transform_record.rechecked and spares_products)
+    )
+    is_news = finished.has_passed and not transform_record.rechecked
     # Under MPI one rank's write could fail alone, and the ranks would then disagree.
     if is_news and watch.checkpoint is not None and not transform.vectors.distributed:
-        frame.rechecked = True
+        transform_record.rechecked = True
         with suppress(OSError):  # the file that was written at the end stands
             task.solver.save(watch.checkpoint)
-    return outcome.result()
+    return finished.result()
 
 
 def _options_by_column(
@@ -115,11 +117,11 @@ def _solve_columns(tasks: list[Task[_S]], inputs: Inputs, watch: Watch) -> Resul
                 drive(task, Watch())
             if bar is not None:
                 bar.update()
-    outcomes = finish(tasks, watch.verify)
-    x = as_columns([outcome.x for outcome in outcomes], tasks[0].transform.vectors)
+    finished_tasks = finish(tasks, watch.verify)
+    x = as_columns([finished.x for finished in finished_tasks], tasks[0].transform.vectors)
     if inputs.b.shaped and isinstance(inputs.layout, Shaped):
         x = reshaped(x, (*inputs.layout.shape, len(tasks)))
-    return Results(x, tuple(outcome.result() for outcome in outcomes))
+    return Results(x, tuple(finished.result() for finished in finished_tasks))
 
 
 def solve_quietly(

@@ -81,8 +81,8 @@ def _drive_with_care(task: Task[Any], watch: Watch) -> None:
         if watch.progress:
             show = stack.enter_context(_progress_bar(stepper))
         if watch.checkpoint is not None:
-            if stepper.frame.matrix is None:
-                stepper.frame.matrix = task.transform.system.weighted.fingerprint()
+            if stepper.transform_record.matrix is None:
+                stepper.transform_record.matrix = task.transform.system.weighted.fingerprint()
             saver = Saver(solver, watch.checkpoint, watch.checkpoint_every, stepper.space)
             stack.enter_context(saver)
         if watch.callback is not None:

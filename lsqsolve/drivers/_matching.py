@@ -19,7 +19,7 @@ _S = TypeVar("_S", bound=Solver)
 def adopt_if_new(solver: Solver, transform: Transform) -> None:
     """Let a solver that has not been stepped begin with the problem's weights and scaling."""
     stepper, system, vectors = stepper_of(solver), transform.system, transform.vectors
-    if not stepper.is_new or stepper.frame.weights or stepper.frame.scaling:
+    if not stepper.is_new or stepper.transform_record.weights or stepper.transform_record.scaling:
         return
     damp: float = getattr(stepper.options, "damp", 0.0)
     if system.scaling and (damp or stepper.has_guess):
@@ -30,7 +30,7 @@ def adopt_if_new(solver: Solver, transform: Transform) -> None:
         if not vectors.same_fingerprint(vectors.fingerprint(transform.b), stepper.b_fingerprint):
             raise ValueError("the solver must be made with the weighted right-hand side, Wb")
         stepper.adopt(transform.options(stepper.options))
-        stepper.frame = transform.frame()
+        stepper.transform_record = transform.transform_record()
 
 
 def check_same_problem(solver: Solver, transform: Transform, error: type[ValueError]) -> None:
@@ -40,12 +40,12 @@ def check_same_problem(solver: Solver, transform: Transform, error: type[ValueEr
     with raise_on_all_ranks(stepper.space):
         if shape[1] != began[1]:
             raise error(f"the solve began with {began[1]} unknowns, but A has {shape[1]} columns")
-    frame, offered = stepper.frame, transform.frame()
+    transform_record, offered = stepper.transform_record, transform.transform_record()
     scaling = "precond" if stepper.takes_precond else "inverse_scale"
     for name, then, now in (
-        ("weights", frame.weights, offered.weights),
-        (scaling, frame.scaling, offered.scaling),
-        ("penalty", frame.penalty, offered.penalty),
+        ("weights", transform_record.weights, offered.weights),
+        (scaling, transform_record.scaling, offered.scaling),
+        ("penalty", transform_record.penalty, offered.penalty),
     ):
         if then is None and now is not None:
             raise error(f"the solve began without {name}: leave {name}= out")
@@ -56,10 +56,10 @@ def check_same_problem(solver: Solver, transform: Transform, error: type[ValueEr
             raise error(
                 f"the solve began with a problem of shape {began}, but this one has {shape}"
             )
-    if not same(vectors.fingerprint(transform.b), frame.b or stepper.b_fingerprint):
+    if not same(vectors.fingerprint(transform.b), transform_record.b or stepper.b_fingerprint):
         raise error("b is not the right-hand side that the solve began with")
-    matrix = frame.matrix and transform.system.weighted.fingerprint()
-    if frame.matrix and matrix and not same(matrix, frame.matrix):
+    matrix = transform_record.matrix and transform.system.weighted.fingerprint()
+    if transform_record.matrix and matrix and not same(matrix, transform_record.matrix):
         raise error("A is not the matrix that the solve began with")
 
 
@@ -88,7 +88,7 @@ def _take_over(saved: Solver, fresh: Solver, transform: Transform, given: Contai
     kinds = [f"{stepper.name} in {stepper.vectors.dtype}" for stepper in (old, new)]
     if kinds[0] != kinds[1]:
         raise CheckpointError(f"the solve began as {kinds[0]}, not {kinds[1]}")
-    if old.frame.damp != new.frame.damp:
+    if old.transform_record.damp != new.transform_record.damp:
         raise CheckpointError("the solve began with another damp, precond or penalty")
     check_same_problem(saved, transform, CheckpointError)
     before, now = asdict(old.options), asdict(new.options)

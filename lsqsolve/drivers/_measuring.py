@@ -21,7 +21,7 @@ class Candidate:
 
 
 @define(eq=False, repr=False, kw_only=True)
-class Truth:
+class MeasuredNorms:
     """What the products say. The two vectors are still multiplied by `unit`."""
 
     r_norm: float
@@ -33,7 +33,7 @@ class Truth:
     unit: float
 
 
-def measure(candidates: Sequence[Candidate]) -> Iterator[Truth]:
+def measure(candidates: Sequence[Candidate]) -> Iterator[MeasuredNorms]:
     """Take two products for each candidate, or two block products for all. They share WA."""
     if not candidates:
         return
@@ -41,13 +41,15 @@ def measure(candidates: Sequence[Candidate]) -> Iterator[Truth]:
     bs = [_times(each.unit, each.transform.b, weighted.vectors) for each in candidates]
     xs = [_times(each.unit, each.x, weighted.vectors) for each in candidates]
     for each, x, (residual, gradient) in zip(candidates, xs, weighted.misfits(bs, xs), strict=True):
-        yield _truth(each, x, residual, gradient)
+        yield _measured(each, x, residual, gradient)
 
 
-def _truth(candidate: Candidate, point: Vector, residual: Vector, gradient: Vector) -> Truth:
+def _measured(
+    candidate: Candidate, point: Vector, residual: Vector, gradient: Vector
+) -> MeasuredNorms:
     system, vectors = candidate.transform.system, candidate.transform.vectors
     damp, unit = candidate.damp, candidate.unit
-    if system.scaling and not candidate.transform.stands_in:
+    if system.scaling and not candidate.transform.is_reformulated:
         point = _times(unit, candidate.y, vectors)
         gradient = vectors.copy(system.scaled_adjoint(gradient))
     r_norm, x_norm, penalty = vectors.u_norm(residual), vectors.v_norm(point), 0.0
@@ -58,7 +60,7 @@ def _truth(candidate: Candidate, point: Vector, residual: Vector, gradient: Vect
     elif damp:
         penalty = damp * x_norm
         gradient = vectors.combine(gradient, _times(damp, point, vectors), 1.0, damp)
-    return Truth(
+    return MeasuredNorms(
         r_norm=r_norm / unit,
         rbar_norm=hypot(r_norm, penalty) / unit,
         grad_norm=vectors.v_norm(gradient) / unit,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from attrs import define
 
-from lsqsolve.drivers._measuring import Truth
+from lsqsolve.drivers._measuring import MeasuredNorms
 from lsqsolve.drivers._second_opinion import second_opinion
 from lsqsolve.drivers._task import Task
 from lsqsolve.krylov._point import other_leg
@@ -58,18 +58,18 @@ class _BackwardErrors:
 class Recheck:
     """A converged solve's own `info`, beside the truth."""
 
-    def __init__(self, task: Task[Any], info: Info, truth: Truth) -> None:
+    def __init__(self, task: Task[Any], info: Info, measured: MeasuredNorms) -> None:
         self._task = task
-        self._stepper, self._info, self._truth = task.stepper, info, truth
+        self._stepper, self._info, self._measured = task.stepper, info, measured
         self._system, self._vectors = task.transform.system, task.transform.vectors
         self._b_norm, self._damp = task.transform.b_norm, task.damp(info)
         self._is_precond = task.transform.is_precond
         given = [getattr(task.stepper.options, name, None) or 0.0 for name in _TOLERANCES]
         self._asked = max(tolerance(None, self._vectors.eps), *given)
-        self._grad_norm = truth.grad_norm  # in the solver's variables
+        self._grad_norm = measured.grad_norm  # in the solver's variables
         if self._is_precond:
-            in_y = self._system.scaled_adjoint(truth.gradient)
-            self._grad_norm = self._vectors.v_norm(in_y) / truth.unit
+            in_y = self._system.scaled_adjoint(measured.gradient)
+            self._grad_norm = self._vectors.v_norm(in_y) / measured.unit
 
     # Do the solver's own tests hold?
 
@@ -83,7 +83,9 @@ class Recheck:
         size = hypot(stepper.process.largest, 0.0 if self._system.damp else self._damp)
         rounding = precision * (size * info.x_norm + self._b_norm)
         allowed = _SLACK * max(info.grad_norm, grad_target) + max(info.a_norm, size) * rounding
-        fits = residual_target > 0 and self._truth.rbar_norm <= _SLACK * residual_target + rounding
+        fits = (
+            residual_target > 0 and self._measured.rbar_norm <= _SLACK * residual_target + rounding
+        )
         return fits or self._grad_norm <= allowed
 
     def _is_as_good_as_half_precision_allows(self) -> bool:
@@ -119,11 +121,11 @@ class Recheck:
 
     def oversight(self) -> str | None:
         """What to say if x passes the solver's tests only because they overlook a direction."""
-        truth, limits = self._truth, self._limits()
+        measured, limits = self._measured, self._limits()
         floor = 0.0 if self._system.penalty else self._damp * self._damp
-        if truth.grad_norm <= _SURE_ERROR * floor * truth.x_norm:
+        if measured.grad_norm <= _SURE_ERROR * floor * measured.x_norm:
             return None
-        if truth.rbar_norm <= self._asked * self._b_norm:
+        if measured.rbar_norm <= self._asked * self._b_norm:
             return None
         lengths = self._column_lengths()
         if lengths is None:
@@ -136,7 +138,7 @@ class Recheck:
 
     def _errors(self, *, grad_norm: float, x_norm: float, a_norm: float) -> _BackwardErrors:
         """Those of the true residual, and of the part of a gradient that is more than rounding."""
-        rbar_norm, scale = self._truth.rbar_norm, self._b_norm + a_norm * x_norm
+        rbar_norm, scale = self._measured.rbar_norm, self._b_norm + a_norm * x_norm
         excess = max(0.0, grad_norm - _ROUNDING * self._vectors.eps * a_norm * scale)
         least_squares = excess / a_norm / rbar_norm if a_norm and rbar_norm else excess and inf
         return _BackwardErrors(least_squares, rbar_norm / scale)
@@ -150,7 +152,7 @@ class Recheck:
         is_close = (
             info.reason not in _LEAST_SQUARES
             and own.compatible < max(own.least_squares, _SLACK * asked)
-            and self._truth.rbar_norm < _CLOSE * self._b_norm
+            and self._measured.rbar_norm < _CLOSE * self._b_norm
         )
         return _BackwardErrors(limit, limit if is_close else 2.0 * asked)
 
@@ -187,13 +189,13 @@ class Recheck:
     def _fails_with_unit_columns(
         self, lengths: Vector, shortest: float, limits: _BackwardErrors
     ) -> int | None:
-        truth, vectors, a_norm = self._truth, self._vectors, sqrt(self._system.shape[1])
-        if truth.grad_norm <= limits.least_squares * a_norm * truth.rbar_norm * shortest:
+        measured, vectors, a_norm = self._measured, self._vectors, sqrt(self._system.shape[1])
+        if measured.grad_norm <= limits.least_squares * a_norm * measured.rbar_norm * shortest:
             return None  # it would pass even if the whole gradient were on the shortest column
         with np.errstate(all="ignore"):
-            gradient = truth.gradient / lengths
-            grad_norm = vectors.v_norm(vectors.accept(gradient, "the gradient")) / truth.unit
-            x_norm = vectors.v_norm(vectors.accept(truth.point * lengths, "x")) / truth.unit
+            gradient = measured.gradient / lengths
+            grad_norm = vectors.v_norm(vectors.accept(gradient, "the gradient")) / measured.unit
+            x_norm = vectors.v_norm(vectors.accept(measured.point * lengths, "x")) / measured.unit
         if self._errors(grad_norm=grad_norm, x_norm=x_norm, a_norm=a_norm).exceed(limits):
             return int(vectors.xp.argmax(vectors.xp.abs(gradient)))
         return None
@@ -210,24 +212,30 @@ class Recheck:
 
     def _fails_against_a(self, limits: _BackwardErrors) -> bool:
         """Judge x against ‖A‖, as x tells it or, if that leaves a doubt, one more product does."""
-        truth, system, vectors = self._truth, self._system, self._vectors
+        measured, system, vectors = self._measured, self._system, self._vectors
 
         def fails(a_norm: float) -> bool:
-            errors = self._errors(grad_norm=truth.grad_norm, x_norm=truth.x_norm, a_norm=a_norm)
+            errors = self._errors(
+                grad_norm=measured.grad_norm, x_norm=measured.x_norm, a_norm=a_norm
+            )
             return errors.exceed(limits)
 
-        along_x = other_leg(self._b_norm, truth.rbar_norm) / truth.x_norm if truth.x_norm else 0.0
+        along_x = (
+            other_leg(self._b_norm, measured.rbar_norm) / measured.x_norm
+            if measured.x_norm
+            else 0.0
+        )
         if not fails(along_x):
             return False
-        image = vectors.u_norm(system.weighted.map().matvec(truth.gradient))
+        image = vectors.u_norm(system.weighted.map().matvec(measured.gradient))
         if system.lower:
-            image = hypot(image, vectors.u_norm(system.lower.matvec(truth.gradient)))
-        return fails(max(along_x, image / (truth.grad_norm * truth.unit)))
+            image = hypot(image, vectors.u_norm(system.lower.matvec(measured.gradient)))
+        return fails(max(along_x, image / (measured.grad_norm * measured.unit)))
 
     def _hidden_direction(self) -> str:
         return (
             f"{self._stepper.name} converged in the preconditioned variables, but the true "
-            f"gradient is {self._truth.grad_norm:.1e}, so x may be wrong. The likely cause is a "
+            f"gradient is {self._measured.grad_norm:.1e}, so x may be wrong. The likely cause is a "
             "preconditioner that hides a direction, being singular or nearly so, or that leaves a "
             'column far shorter than the rest. Try precond="columns", another precond or none.'
         )

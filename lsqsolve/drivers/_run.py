@@ -91,7 +91,7 @@ def run(
     require_same(stepper.space, watch.facts())
     with stepper.vectors.on_device():
         transform = inputs.transform(
-            stepper.vectors, stepper.frame.damp, stepper.options.unit_vectors
+            stepper.vectors, stepper.transform_record.damp, stepper.options.unit_vectors
         )
         adopt_if_new(solver, transform)
         check_same_problem(solver, transform, ValueError)

@@ -8,7 +8,7 @@ from weakref import ref
 from attrs import evolve
 
 from lsqsolve.drivers._adjoint import try_adjoint
-from lsqsolve.drivers._measuring import Candidate, Truth, measure
+from lsqsolve.drivers._measuring import Candidate, MeasuredNorms, measure
 from lsqsolve.drivers._transform import Transform
 from lsqsolve.krylov._point import other_leg
 from lsqsolve.operators._weighted import WeightedMatrix
@@ -26,14 +26,14 @@ class Task(Generic[_S]):
     def __init__(self, solver: _S, transform: Transform) -> None:
         self.solver, self.stepper, self.transform = solver, stepper_of(solver), transform
         self.stepper.prefer_unit_vectors(transform.system.weighted.unit_vectors)
-        self.stepper.frame.rechecked &= self.stepper.is_done
+        self.stepper.transform_record.rechecked &= self.stepper.is_done
         if not transform.system.weighted.is_stored and self.stepper.space is None:
             # Weakly, so that a solver that the caller keeps does not keep A alive.
             self.stepper.explain_adjoint = partial(_explain_adjoint, ref(transform.system.weighted))
         wanted = [self.stepper.options.history]
-        if transform.stands_in and transform.vectors.distributed:  # measuring is collective
+        if transform.is_reformulated and transform.vectors.distributed:  # measuring is collective
             wanted = ranks_of(self.stepper.space).gather(wanted[0])
-        self.restates_history = transform.stands_in and any(wanted)
+        self.restates_history = transform.is_reformulated and any(wanted)
 
     def step(self) -> Action:
         """Step, and measure a new entry of the history if that would not be the caller's."""
@@ -41,9 +41,9 @@ class Task(Generic[_S]):
         action = stepper.step()
         if self.restates_history and stepper.iter > before:
             info = stepper.history[-1] if stepper.options.history else stepper.info()
-            (truth,) = measure([self.candidate(info)])
+            (measured,) = measure([self.candidate(info)])
             if stepper.options.history:
-                stepper.history[-1] = self.restated(info, truth)
+                stepper.history[-1] = self.restated(info, measured)
         return action
 
     def serve(self, *, after_forward: bool = False) -> None:
@@ -78,7 +78,7 @@ class Task(Generic[_S]):
         return True
 
     def x(self) -> Vector:
-        return self.transform.x(self.solver.x, self.stepper.frame.shift)
+        return self.transform.x(self.solver.x, self.stepper.transform_record.shift)
 
     def damp(self, info: Info) -> float:
         """The root of the caller's multiplier."""
@@ -92,43 +92,43 @@ class Task(Generic[_S]):
             transform=transform, x=self.x(), y=self.solver.x, damp=self.damp(info), unit=unit
         )
 
-    def restated(self, info: Info, truth: Truth | None) -> Info:
+    def restated(self, info: Info, measured: MeasuredNorms | None) -> Info:
         """The solver's `info` for the caller's problem, with the true norms if there are any."""
         transform = self.transform
         if transform.system.scaling:
             least = self.stepper.options.least_singular_value
             info = evolve(info, x_error=transform.x_error(info.x_error, info.x_norm, least))
-        if transform.stands_in:
-            return self._for_the_problem_stood_in_for(info, truth or self._without_products(info))
-        if truth is None:
+        if transform.is_reformulated:
+            return self._for_the_original_problem(info, measured or self._without_products(info))
+        if measured is None:
             return info
         return evolve(
             info,
-            r_norm=truth.r_norm,
-            rbar_norm=truth.rbar_norm,
-            grad_norm=truth.grad_norm,
-            obj=self.stepper.objective(truth.r_norm, info.x_norm),
+            r_norm=measured.r_norm,
+            rbar_norm=measured.rbar_norm,
+            grad_norm=measured.grad_norm,
+            obj=self.stepper.objective(measured.r_norm, info.x_norm),
         )
 
-    def _for_the_problem_stood_in_for(self, info: Info, truth: Truth) -> Info:
+    def _for_the_original_problem(self, info: Info, measured: MeasuredNorms) -> Info:
         damp = self.transform.system.damp
         return evolve(
             info,
-            products=info.products + (self.stepper.frame.shift is not None),
-            r_norm=truth.r_norm,
-            rbar_norm=truth.rbar_norm,
-            grad_norm=truth.grad_norm,
-            x_norm=truth.x_norm,
+            products=info.products + (self.stepper.transform_record.shift is not None),
+            r_norm=measured.r_norm,
+            rbar_norm=measured.rbar_norm,
+            grad_norm=measured.grad_norm,
+            x_norm=measured.x_norm,
             multiplier=damp * damp,
-            obj=truth.rbar_norm * truth.rbar_norm,
+            obj=measured.rbar_norm * measured.rbar_norm,
         )
 
-    def _without_products(self, info: Info) -> Truth:
+    def _without_products(self, info: Info) -> MeasuredNorms:
         """What can still be said once A's products have failed."""
         x, lower, vectors = self.x(), self.transform.system.lower, self.transform.vectors
         penalty = vectors.u_norm(lower.matvec(x)) if lower else 0.0
         r_norm = other_leg(info.r_norm, penalty)
-        return Truth(
+        return MeasuredNorms(
             r_norm=r_norm,
             rbar_norm=hypot(r_norm, penalty),
             grad_norm=nan,

@@ -22,7 +22,7 @@ from lsqsolve.operators._system import LinearSystem
 from lsqsolve.solvers._options import Options
 from lsqsolve.solvers._solver import Setup
 from lsqsolve.spaces._base import Vector
-from lsqsolve.stepping._frame import Frame
+from lsqsolve.stepping._transform_record import TransformRecord
 
 
 class Transform:
@@ -39,9 +39,9 @@ class Transform:
     ) -> None:
         self.system, self.vectors, self.guess, self.layout = system, system.vectors, guess, layout
         self.is_precond = is_precond
-        # Whether the solver's problem only stands in for the caller's, so that its norms are not
-        # the ones to report. Under inverse_scale the problem in y is the one that was asked for.
-        self.stands_in = is_precond or bool(system.damp)
+        # If so, the solver's norms are not the caller's. Under inverse_scale they are, since the
+        # problem in y is the one that was asked for.
+        self.is_reformulated = is_precond or bool(system.damp)
         self._shrink, self._stretch = (
             system.scaling.singular_range if system.scaling else (1.0, 1.0)
         )
@@ -108,14 +108,14 @@ class Transform:
             space=space,
             out=out,
             x0=y0,
-            frame=self.frame(shift),
+            transform_record=self.transform_record(shift),
             product_cost=system.weighted.product_cost(),
         )
 
-    def frame(self, shift: Vector | None = None) -> Frame:
+    def transform_record(self, shift: Vector | None = None) -> TransformRecord:
         system = self.system
         weights, scaling, penalty = system.weighted.weights, system.scaling, system.penalty
-        return Frame(
+        return TransformRecord(
             weights=weights.fingerprint() if weights else None,
             scaling=scaling.fingerprint() if scaling else None,
             penalty=penalty.fingerprint() if penalty else None,

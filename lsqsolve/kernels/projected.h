@@ -8,7 +8,7 @@ static inline double length2(double a, double b) {
 /* Rotations reduce the problem to R y = f. */
 typedef struct {
     double y_norm;
-    double reach; /* |y| / |R^-T y|, from which Newton's method takes its step */
+    double mean; /* of the singular values: |y| / |R^-T y|, the slope for Newton's method */
     double fit;   /* |f| */
     double rho_bar, phi_bar, psi_norm; /* as LSQR has them after k iterations */
     double a_norm, a_cond;             /* |R| and |R| |R^-1|, in the Frobenius norm */
@@ -75,7 +75,7 @@ static projected_solution solve_projected(const double *entries, Py_ssize_t k, d
 
     return (projected_solution){
         .y_norm = first * sqrt(y_square) * unit,
-        .reach = sqrt(y_square / q_square) * size,
+        .mean = sqrt(y_square / q_square) * size,
         .fit = first * sqrt(fit_square),
         .rho_bar = rho_bar * size,
         .phi_bar = phi_bar,
@@ -88,7 +88,7 @@ static projected_solution solve_projected(const double *entries, Py_ssize_t k, d
 }
 
 static PyObject *pack_solution(projected_solution s) {
-    return Py_BuildValue("dddddddddd", s.y_norm, s.reach, s.fit, s.rho_bar, s.phi_bar, s.psi_norm,
+    return Py_BuildValue("dddddddddd", s.y_norm, s.mean, s.fit, s.rho_bar, s.phi_bar, s.psi_norm,
                          s.a_norm, s.a_cond, s.r_norm, s.w_norm);
 }
 

@@ -23,7 +23,7 @@ class Column:
 
     # Past a `Seam`: its size, and the inner product of its vector with v̂ₖ₊₁.
     seam_size: float = 0.0
-    stray: complex = 0j
+    seam_overlap: complex = 0j
 
     def scale_v(self) -> None:
         if self.next_v_scale != 1.0:

@@ -23,7 +23,7 @@ from typing import Protocol
 
 from attrs import define, field
 
-from lsqsolve.krylov._adjoint_test import ITERATIONS_TESTED, AdjointTest
+from lsqsolve.krylov._adjoint_check import ITERATIONS_TESTED, AdjointTest
 from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._kept import KeptVectors
 from lsqsolve.spaces._base import Scalar, UVector, Vector, Vectors, VVector
@@ -68,8 +68,8 @@ class GolubKahan(Column):
     unit_vectors: bool = field(default=False, init=False)
     u_as_given: bool = field(default=True, init=False)  # False if it was scaled after the FORWARD
 
-    # With a tail, the operator is [A; damp·I] and `tail` is the lower part of u.
-    tail: VVector | None = None
+    # If `u_lower` is set, the operator is [A; damp·I], and that is the lower part of u.
+    u_lower: VVector | None = None
     damp: float = 0.0
 
     def begin(self, length: float) -> None:
@@ -81,11 +81,11 @@ class GolubKahan(Column):
     def absorb_forward(self) -> bool:
         """Find β from the new u, and ready v for the ADJOINT. False if u is not finite."""
         vectors, s = self.vectors, self.u_length
-        if self.tail is None:
+        if self.u_lower is None:
             length = vectors.u_norm(self.u)
         else:
-            self.tail = vectors.combine(self.tail, self.v, 1.0, self.damp)
-            length = vectors.norm(self.u, self.tail)
+            self.u_lower = vectors.combine(self.u_lower, self.v, 1.0, self.damp)
+            length = vectors.norm(self.u, self.u_lower)
         s_next = length if s < 0.0 else -length
         beta = self.alpha * (-s_next / s)
         if not beta <= vectors.huge:
@@ -107,7 +107,7 @@ class GolubKahan(Column):
         """Find α from the new v, which completes a column. False if v is not finite."""
         vectors, k, s = self.vectors, self.k + 1, self.u_length
         length, kept = None, self.kept
-        if self.tail is None and k > ITERATIONS_TESTED and not vectors.deferred:
+        if self.u_lower is None and k > ITERATIONS_TESTED and not vectors.deferred:
             if kept is None or not kept.is_used:
                 length = vectors.v_norm(self.v)
             else:
@@ -138,22 +138,22 @@ class GolubKahan(Column):
         return True
 
     def _to_unit_u(self) -> float:
-        visible = self.u_length if self.tail is None else self.vectors.u_norm(self.u)
+        visible = self.u_length if self.u_lower is None else self.vectors.u_norm(self.u)
         return unit_factor(visible, self.vectors)
 
     def _scale_u(self, factor: float) -> float:
         if factor == 1.0:
             return factor
         self.u, self.u_length = self.vectors.scale(self.u, factor), self.u_length * factor
-        if self.tail is not None:
-            self.tail = self.vectors.scale(self.tail, factor)
+        if self.u_lower is not None:
+            self.u_lower = self.vectors.scale(self.u_lower, factor)
         return factor
 
     def _complete_v(self, k: int, iterate: DeferredDots) -> float:
         """Return ‖v‖, with all that the usual case can skip, as a rule still in a single read."""
         vectors, s = self.vectors, abs(self.u_length)
-        if self.tail is not None:
-            self.v = vectors.combine(self.v, self.tail, 1.0, self.damp)
+        if self.u_lower is not None:
+            self.v = vectors.combine(self.v, self.u_lower, 1.0, self.damp)
 
         testing, along_w = self.adjoint_test.active and k > 0, 0.0
 
@@ -199,7 +199,7 @@ class GolubKahan(Column):
             v_unit=self.v_unit,
             next_v_scale=self.next_v_scale,
             seam_size=self.seam_size,
-            stray=self.stray,
+            seam_overlap=self.seam_overlap,
         )
 
     def return_to(self, mark: Bookmark) -> None:
@@ -208,6 +208,6 @@ class GolubKahan(Column):
         self.u, self.u_length = self.vectors.combine(self.u, mark.u, 0.0, 1.0), mark.u_length
         self.v = self.vectors.combine(self.v, mark.v, 0.0, 1.0)
         self.v_unit, self.next_v_scale = mark.v_unit, mark.next_v_scale
-        self.seam_size, self.stray = mark.seam_size, mark.stray
+        self.seam_size, self.seam_overlap = mark.seam_size, mark.seam_overlap
         if self.kept is not None:
             self.kept.recall(self)

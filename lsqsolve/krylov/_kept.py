@@ -5,12 +5,45 @@ from math import copysign
 
 from attrs import define, field
 
+from lsqsolve.krylov._auto_reorth import AutoReorthPolicy
 from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._gram_schmidt import GramSchmidt, Measure, apply_quickly
-from lsqsolve.krylov._probation import Probation
-from lsqsolve.krylov._ring import VectorRing
 from lsqsolve.krylov._seam import Seam
-from lsqsolve.spaces._base import Scalar
+from lsqsolve.spaces._base import Scalar, Vector, Vectors
+from lsqsolve.spaces._block import Block, new_block
+
+_QUICK_GROWTH = 128  # rows, up to which the block grows fourfold
+
+
+@define(eq=False, repr=False)
+class VectorRing:
+    """Up to `capacity` unit vectors. Vector number k stands in row k mod capacity.
+
+    The block grows as it fills, so a huge capacity costs nothing.
+    """
+
+    capacity: int
+    rows: Block
+
+    @classmethod
+    def reserve(cls, vectors: Vectors, *, capacity: int, room: int, n: int) -> "VectorRing":
+        ring = cls(capacity, new_block(vectors))
+        ring.rows.reserve(min(capacity, room), n)
+        return ring
+
+    def put(self, k: int, v: Vector, v_unit: float) -> None:
+        """Keep v_unit·v."""
+        rows, place = self.rows, k % self.capacity
+        if place == rows.room:
+            rows.reserve(self._next_room(place), rows.vectors.size(v))
+        rows.put(place, v, v_unit)
+
+    def _next_room(self, room: int) -> int:
+        """Take long strides while the old block and the new fit in the capacity together."""
+        longer = min(4 * max(room, 1), _QUICK_GROWTH)
+        if 2 * room <= longer <= self.capacity - room:
+            return longer
+        return min(self.capacity, room + max(room // 2, 4))
 
 
 @define(eq=False, repr=False, kw_only=True)
@@ -21,8 +54,8 @@ class KeptVectors:
     first_used: int = 0  # how many of those each v is made orthogonal to
     first_replayed: int = 0  # how many a second pass wants, even if none are used here
     recent: VectorRing | None = None
-    probation: Probation | None = None  # while it is open how many of the first ones pay
-    tolerated: float = 0.0  # the loss of orthogonality at which a probation begins the work
+    auto_policy: AutoReorthPolicy | None = None  # while it is open how many of the first ones pay
+    tolerated: float = 0.0  # the loss of orthogonality at which the policy begins the work
     seam: Seam | None = None  # once the process has gone past the first ones that are used
     gram_schmidt: GramSchmidt = field(factory=GramSchmidt)
     is_used: bool = field(init=False)  # whether there is anything to orthogonalise against
@@ -36,22 +69,22 @@ class KeptVectors:
             first.put(k, column.v, column.v_unit)
         if self.recent is not None:
             self.recent.put(k, column.v, column.v_unit)
-        if self.probation is not None:
-            self.probation.observe(column)
-            if k == self.probation.review_at:
-                self._end_probation(self.probation)
+        if self.auto_policy is not None:
+            self.auto_policy.observe(column)
+            if k == self.auto_policy.review_at:
+                self._end_auto_policy(self.auto_policy)
         if k == self.first_used and k:
             self._place_seam(column)
 
-    def _end_probation(self, probation: Probation) -> None:
+    def _end_auto_policy(self, auto_policy: AutoReorthPolicy) -> None:
         assert self.first is not None
-        count, self.probation = probation.worth_using(self.first_used), None
+        count, self.auto_policy = auto_policy.worth_using(self.first_used), None
         if count == self.first_used:
             return
         self.first_used, self.is_used = count, bool(count or self.recent)
         self.first.capacity = max(self.first_replayed, self.first.rows.count)
         if count:
-            self._place_seam(self.stored_column(count, probation.entries))
+            self._place_seam(self.stored_column(count, auto_policy.entries))
         elif not self.first_replayed:
             self.first = None
 
@@ -63,7 +96,7 @@ class KeptVectors:
         column = Column(vectors=vectors, k=k, beta=beta, alpha=entries[2 * k], v=v)
         if self.seam is not None and k > self.seam.k:
             parts = vectors.read((), self._sums_at(self.seam, column))
-            column.seam_size, column.stray = self.seam.size, complex(*parts)
+            column.seam_size, column.seam_overlap = self.seam.size, complex(*parts)
         return column
 
     def recall(self, column: Column) -> None:
@@ -75,7 +108,7 @@ class KeptVectors:
 
     def orthogonalise_quickly(self, column: Column, k: int) -> float | None:
         """`orthogonalise` in its usual case, where sums need no read. Otherwise None."""
-        waiting = self.probation is not None and self.probation.sketch is not None
+        waiting = self.auto_policy is not None and self.auto_policy.sketch is not None
         if self.first is None or self.recent or self.seam or waiting or column.vectors.is_complex:
             return None
         return apply_quickly(column, self.first.rows, k)
@@ -84,27 +117,27 @@ class KeptVectors:
         self, column: Column, k: int, size: float, measure: Measure
     ) -> tuple[float, float]:
         """As `GramSchmidt.apply`, for the v of column k. Here `size` has the sign of v."""
-        vectors, probation, seam = column.vectors, self.probation, self.seam
+        vectors, auto_policy, seam = column.vectors, self.auto_policy, self.seam
         targets = [] if self.recent is None else [(self.recent.rows, min(k, self.recent.capacity))]
-        if probation is not None and probation.sketch is not None:
-            length, (overlap,) = measure([vectors.dot(probation.sketch, column.v, 1.0, 1.0)])
-            if abs(overlap) > self.tolerated * length and probation.has_time(k):
-                probation.sketch = None
+        if auto_policy is not None and auto_policy.sketch is not None:
+            length, (overlap,) = measure([vectors.dot(auto_policy.sketch, column.v, 1.0, 1.0)])
+            if abs(overlap) > self.tolerated * length and auto_policy.has_time(k):
+                auto_policy.sketch = None
             elif not targets:
                 return length, 0.0
-        if self.first and self.first_used and (probation is None or probation.sketch is None):
+        if self.first and self.first_used and (auto_policy is None or auto_policy.sketch is None):
             targets.append((self.first.rows, min(k, self.first_used)))
         if seam is None:
             return self.gram_schmidt.apply(column, targets, abs(size), measure)
 
-        def measure_with_stray(sums: Sequence[Scalar]) -> tuple[float, Sequence[float]]:
+        def measure_with_overlap(sums: Sequence[Scalar]) -> tuple[float, Sequence[float]]:
             length, values = measure([*sums, *self._sums_at(seam, column)])
-            stray = complex(*values[len(sums) :])
+            seam_overlap = complex(*values[len(sums) :])
             column.seam_size = seam.size
-            column.stray = stray / copysign(length, size) if length else 0j
+            column.seam_overlap = seam_overlap / copysign(length, size) if length else 0j
             return length, values[: len(sums)]
 
-        return self.gram_schmidt.apply(column, targets, abs(size), measure_with_stray)
+        return self.gram_schmidt.apply(column, targets, abs(size), measure_with_overlap)
 
     def _place_seam(self, column: Column) -> None:
         # Past it the overlaps are large, and of any phase.

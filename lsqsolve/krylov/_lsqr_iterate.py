@@ -53,20 +53,20 @@ class LsqrIterate(Iterate):
             self._add_drift(column, phi / rho)
         return True
 
-    def advance_with(self, twin: "LsqrIterate", column: Column) -> None:
+    def advance_with(self, neighbour: "LsqrIterate", column: Column) -> None:
         """Take a column together with another iterate, without watching ‖x‖ or the conditioning."""
-        near, far, length = self.qr, twin.qr, self.rhs_norm
+        near, far, length = self.qr, neighbour.qr, self.rhs_norm
         near.advance(column.beta, column.alpha)
         far.advance(column.beta, column.alpha)
-        self.x, self.w, twin.x, twin.w, column.v = self.vectors.advance_pair(
-            self.x, self.w, twin.x, twin.w, column.v,
+        self.x, self.w, neighbour.x, neighbour.w, column.v = self.vectors.advance_pair(
+            self.x, self.w, neighbour.x, neighbour.w, column.v,
             near.phi / near.rho * length, -near.theta / near.rho,
             far.phi / far.rho * length, -far.theta / far.rho,
             column.v_unit, column.next_v_scale,
         )  # fmt: skip
         if column.seam_size:
             self.drift.advance(column, near, near.phi / near.rho)
-            twin.drift.advance(column, far, far.phi / far.rho)
+            neighbour.drift.advance(column, far, far.phi / far.rho)
 
     def stop_at_bound(self) -> Point:
         """Take the part of a refused step that ends at ‖x‖ = bound, and describe that x."""

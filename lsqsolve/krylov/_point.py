@@ -15,7 +15,7 @@ class Point:
     damp: float
     a_norm: float = 0.0
     a_cond: float = 0.0
-    reach: float = inf  # as in the secular equation, where that is known
+    mean_singular_value: float = inf  # as in the secular equation, where that is known
     grad_bound: float = inf  # the gradient that bounds the error, over a_norm to keep it in range
 
     @property

@@ -32,14 +32,14 @@ class Projection(Trial):
             damp=self.damp,
             a_norm=self.a_norm,
             a_cond=self.a_cond,
-            reach=self.reach,
+            mean_singular_value=self.mean_singular_value,
             grad_bound=grad / self.a_norm * b_norm if self.solved else inf,
         )
 
 
 def project(entries: Sequence[float], k: int, damp: float, b_norm: float) -> Projection:
     """Solve the damped problem on the first k columns of a bidiagonal, in O(k)."""
-    y_norm, reach, fit, rho_bar, phi_bar, psi_norm, a_norm, a_cond, r, _ = solve_projected(
+    y_norm, mean, fit, rho_bar, phi_bar, psi_norm, a_norm, a_cond, r, _ = solve_projected(
         entries, k, damp
     )
     return Projection(
@@ -47,7 +47,7 @@ def project(entries: Sequence[float], k: int, damp: float, b_norm: float) -> Pro
         damp=damp,
         x_norm=y_norm * b_norm,
         r_norm=r * b_norm,
-        reach=reach,
+        mean_singular_value=mean,
         fit=fit,
         qr=Rotations(damp, rho_bar, phi_bar, psi_norm),
         a_norm=a_norm,

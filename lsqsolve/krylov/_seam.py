@@ -55,6 +55,6 @@ class Drift:
     def advance(self, column: Column, qr: Rotations, step: float, lag: float = 0.0) -> None:
         self.h_bar = self.w + lag * self.h_bar
         self.x += step * self.h_bar
-        self.w = column.stray - qr.theta / qr.rho * self.w
+        self.w = column.seam_overlap - qr.theta / qr.rho * self.w
         # Far above the part that the rotations give, it is rounding, and must not hold up the end.
         self.grad = min(column.seam_size * (column.seam_size * abs(self.x)), 100.0 * qr.grad)

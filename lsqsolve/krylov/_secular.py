@@ -1,8 +1,8 @@
 """The secular equation, which ties the multiplier λ to x(λ) = (AᵀA + λI)⁻¹Aᵀb.
 
-λ is carried as damp = √λ, which is in range whenever A is. The slope of ‖x‖ is carried as `reach`,
-where d ln‖x‖/dλ = −1/reach². It lies between the extreme singular values of [A; damp·I]. The
-slope of the residual follows from it: d‖r‖²/dλ = 2λ‖x‖²/reach².
+λ is carried as damp = √λ, which is in range whenever A is. The slope of ‖x‖ is carried as s,
+where d ln‖x‖/dλ = −1/s². That is a mean of the singular values of [A; damp·I], weighted by x. The
+slope of the residual follows from it: d‖r‖²/dλ = 2λ‖x‖²/s².
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from lsqsolve.krylov._point import Point
 
 Report = Callable[[int, float, float], None]  # the step, damp and ‖x‖
 
-_ACCURACY = 1e-10  # in ‖x‖. The landing removes the rest.
+_ACCURACY = 1e-10  # in ‖x‖. The secular correction removes the rest.
 
 
 @define(eq=False, repr=False, kw_only=True)
@@ -25,7 +25,7 @@ class Trial:
     damp: float
     x_norm: float
     r_norm: float
-    reach: float
+    mean_singular_value: float
 
 
 class Rule:
@@ -64,8 +64,8 @@ class Rule:
 
     def has_settled(self, trial: Trial, next_damp: float) -> bool:
         """Whether that step is too small to matter."""
-        damp, reach = trial.damp, max(trial.reach, trial.damp)
-        change = abs(next_damp - damp) / reach * ((next_damp + damp) / reach)
+        damp, mean = trial.damp, max(trial.mean_singular_value, trial.damp)
+        change = abs(next_damp - damp) / mean * ((next_damp + damp) / mean)
         return change <= _ACCURACY and (next_damp > 0.0 or damp == 0.0)
 
     def damp_at(self, trial: Trial, slack: float) -> float:
@@ -112,7 +112,7 @@ def solve_secular(
         trial = evaluate(damp)
         if report is not None:
             report(step, damp, trial.x_norm)
-        if not (trial.x_norm < inf and 0.0 < trial.reach < inf):
+        if not (trial.x_norm < inf and 0.0 < trial.mean_singular_value < inf):
             damp = max(1e4 * damp, smallest)
             continue
         new = rule.next_damp(trial)

@@ -7,7 +7,7 @@ from attrs import define, evolve
 
 from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._point import Point
-from lsqsolve.methods._gradient_test import SURE_TO_REACH
+from lsqsolve.methods._gradient_tolerance import SURE_TO_REACH
 from lsqsolve.methods._method import Ending
 from lsqsolve.methods._precision import follows_rounding, watch_for_rounding
 from lsqsolve.methods._stage import Stage, Subproblem

@@ -46,7 +46,7 @@ class Guess:
         elif self.damp:
             # The correction's right-hand side is [b − A·x0; −damp·x0]. The usual rotations
             # assume that its lower part is zero, so the process runs on [A; damp·I] itself.
-            process.tail = vectors.scale(vectors.copy(iterate.x), -self.damp)
+            process.u_lower = vectors.scale(vectors.copy(iterate.x), -self.damp)
             process.damp = self.damp
         iterate.rhs_norm = residual
         return True

@@ -6,7 +6,7 @@ from attrs import define, field
 
 from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._point import Point
-from lsqsolve.methods._backward_error_test import BackwardErrorTest
+from lsqsolve.methods._backward_error import BackwardErrorTest
 from lsqsolve.methods._error_bound import ErrorBound
 from lsqsolve.methods._method import Ending, Method, NewtonLog
 from lsqsolve.methods._precision import follows_rounding

@@ -10,7 +10,7 @@ from typing import ClassVar
 from attrs import define
 
 from lsqsolve.krylov._column import Column
-from lsqsolve.krylov._landing import Approach, Landing, twin_damp
+from lsqsolve.krylov._correction import SecularCorrection, SecularCorrector, neighbour_damp
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._projection import Projection
 from lsqsolve.methods._method import Ending
@@ -24,15 +24,15 @@ class Rebuild(Stage):
 
     goal: Projection  # what this pass is to form
     reason: Reason  # and why
-    gate: float  # the gradient below which a landing is worth trying
+    gate: float  # the gradient below which a correction is worth trying
 
     def begin(self, column: Column, problem: Subproblem) -> None:
         problem.iterate.begin(column, self.goal.damp)
-        problem.twin.begin(column, twin_damp(self.goal, column.vectors.eps))
+        problem.neighbour.begin(column, neighbour_damp(self.goal, column.vectors.eps))
         problem.iterate.tracking = False
 
     def take(self, column: Column, problem: Subproblem) -> Reason | None:
-        problem.iterate.advance_with(problem.twin, column)
+        problem.iterate.advance_with(problem.neighbour, column)
         qr = problem.iterate.qr
         return None if column.k < self.goal.k and qr.rho_bar * qr.phi_bar else self.reason
 
@@ -45,48 +45,50 @@ class Rebuild(Stage):
     def conclude(
         self, reason: Reason, k: int, problem: Subproblem, *, may_go_on: bool
     ) -> Ending | None:
-        """Land, or return None for more columns. STALLED means that λ was too rough."""
+        """Deliver x, or return None for more columns. STALLED means that λ was too rough."""
         if k <= 0:  # the first product failed, or came back as zero
             return Ending(
                 reason if reason is Reason.NOT_FINITE else Reason.STALLED, problem.at_zero()
             )
         if reason is not Reason.GRADIENT:
-            landing = self._land(k, problem, blend=reason is not Reason.NOT_FINITE)
-            return self._deliver(reason, landing, problem)
+            correction = self._correct(k, problem, blend=reason is not Reason.NOT_FINITE)
+            return self._deliver(reason, correction, problem)
 
         # A claim of convergence must hold for this pass's own x.
         grad = problem.iterate.qr.grad
         if may_go_on and grad > self.gate:
             return None
-        landing = self._land(k, problem, blend=True)
-        if landing is None:
-            return self._deliver(reason, landing, problem)
+        correction = self._correct(k, problem, blend=True)
+        if correction is None:
+            return self._deliver(reason, correction, problem)
         point = self.point(k, problem)
         threshold = problem.test.threshold(point)
-        excess = landing.excess_grad
+        excess = correction.excess_grad
         if excess <= 8.0 * problem.test.rounding_in_gradient(point):
             excess = 0.0  # no further pass could remove it
-        if hypot(landing.krylov_grad, excess) <= threshold:
-            return self._deliver(reason, landing, problem)
+        if hypot(correction.krylov_grad, excess) <= threshold:
+            return self._deliver(reason, correction, problem)
         if may_go_on and grad and excess <= 0.5 * threshold:
             self.gate = 0.5 * grad
             return None
-        return self._deliver(Reason.STALLED, landing, problem)
+        return self._deliver(Reason.STALLED, correction, problem)
 
-    def _land(self, k: int, problem: Subproblem, *, blend: bool) -> Landing | None:
-        approach = Approach(
+    def _correct(self, k: int, problem: Subproblem, *, blend: bool) -> SecularCorrection | None:
+        corrector = SecularCorrector(
             rule=problem.rule,
             iterate=problem.iterate,
-            twin=problem.twin,
+            neighbour=problem.neighbour,
             goal=self.goal,
             entries=problem.basis.current,
             k=k,
         )
-        return approach.land(blend=blend)
+        return corrector.correct(blend=blend)
 
-    def _deliver(self, reason: Reason, landing: Landing | None, problem: Subproblem) -> Ending:
+    def _deliver(
+        self, reason: Reason, correction: SecularCorrection | None, problem: Subproblem
+    ) -> Ending:
         iterate = problem.iterate
-        if landing is None:  # x has overflowed
+        if correction is None:  # x has overflowed
             iterate.x = iterate.vectors.zeros(iterate.vectors.size(iterate.x))
             return Ending(Reason.NOT_FINITE, problem.at_zero())
-        return Ending(reason, landing.apply(iterate, problem.twin, self.goal))
+        return Ending(reason, correction.apply(iterate, problem.neighbour, self.goal))

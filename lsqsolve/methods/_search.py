@@ -109,11 +109,11 @@ class Search(Stage):
 def _may_go_stale(found: Projection, b_norm: float) -> bool:
     """Whether λ can still move enough to change the gradient by 1 %.
 
-    x is within ‖g‖/λ of its limit, which moves λ by reach² times as much, relatively. The gradient
+    x is within ‖g‖/λ of its limit, which moves λ by mean² times as much, relatively. The gradient
     is a product over the singular values s of Bₖ, with d ln‖g‖/dλ = −Σ 1/(s² + λ) = −‖D‖².
     """
     if not (found.damp and found.x_norm):
         return True
     x_error = found.qr.grad / found.damp / found.damp * (b_norm / found.x_norm)
-    gain = found.reach * (found.a_cond / found.a_norm)
+    gain = found.mean_singular_value * (found.a_cond / found.a_norm)
     return not x_error * gain * gain < 0.01

@@ -12,7 +12,7 @@ from lsqsolve.krylov._lsqr_iterate import LsqrIterate
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._projection import Projector
 from lsqsolve.krylov._secular import Rule
-from lsqsolve.methods._gradient_test import GradientTest
+from lsqsolve.methods._gradient_tolerance import GradientTest
 from lsqsolve.methods._method import NewtonLog
 from lsqsolve.protocol import Reason
 
@@ -29,7 +29,7 @@ class Subproblem:
     process: GolubKahan
     basis: Basis
     iterate: LsqrIterate
-    twin: LsqrIterate
+    neighbour: LsqrIterate
     newton_steps: list[int]  # of each solve of the secular equation since the last restart
     newton_log: NewtonLog | None
 

@@ -4,7 +4,7 @@ Every change of stage is in this file:
 
     Direct ── x meets the bound ──▶ Search ── λ is found ──▶ Rebuild ──▶ x
       │ ▲                            │  ▲                       │
-      ▼ └─ a restart finds λ known ──┘  └─── the landing fails ─┘
+      ▼ └─ a restart finds λ known ──┘  └─ the correction fails ┘
       x
 
 After a restart, the search runs again over the bidiagonal already known, which costs no product.
@@ -23,7 +23,7 @@ from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._projection import Projector
 from lsqsolve.methods._direct import MET_BOUND, Direct
 from lsqsolve.methods._error_bound import ErrorBound
-from lsqsolve.methods._gradient_test import GradientTest
+from lsqsolve.methods._gradient_tolerance import GradientTest
 from lsqsolve.methods._method import Ending, Method, NewtonLog
 from lsqsolve.methods._rebuild import Rebuild
 from lsqsolve.methods._search import Search
@@ -43,7 +43,7 @@ class TwoPass(Method):
     """Solves the damped problem whose multiplier satisfies a `Rule`."""
 
     iterate: LsqrIterate
-    twin: LsqrIterate
+    neighbour: LsqrIterate
     basis: Basis
     stage: Stage
     test: GradientTest = field(factory=GradientTest)
@@ -78,7 +78,7 @@ class TwoPass(Method):
             process=self.process,
             basis=self.basis,
             iterate=self.iterate,
-            twin=self.twin,
+            neighbour=self.neighbour,
             newton_steps=self.newton_steps,
             newton_log=newton_log,
         )
@@ -169,7 +169,7 @@ class TwoPass(Method):
             shorter = problem.projector.shorten(entries, goal, self._fraction_opt)
             if shorter is not goal:
                 goal, reason = shorter, Reason.FRACTION_OF_OPTIMUM
-        self.twin.clear()
+        self.neighbour.clear()
         self._rewind(Rebuild(goal=goal, reason=reason, gate=self.test.threshold(point)))
         return None
 

@@ -76,7 +76,7 @@ class LSQR(Solver):
         """The exit code of the original LSQR, or None until the end. Any early end gives 5."""
         stepper = self._stepper
         code = _ISTOP.get(stepper.reason, 5)
-        return 3 if code == 2 and (stepper.point().damp or stepper.frame.damp) else code
+        return 3 if code == 2 and (stepper.point().damp or stepper.transform_record.damp) else code
 
     @property
     def se(self) -> Vector | None:

@@ -7,7 +7,7 @@ from typing import Any, TextIO
 from attrs import define, field
 
 from lsqsolve._arguments import whole_number
-from lsqsolve.krylov._adjoint_test import AdjointTest
+from lsqsolve.krylov._adjoint_check import AdjointTest
 from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._iterate import Iterate
 from lsqsolve.methods._guess import Guess
@@ -20,9 +20,9 @@ from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import as_array, choose_vectors, is_custom
 from lsqsolve.spaces._finite import refuse_entries_not_finite
 from lsqsolve.spaces._mpi import ranks_of, require_same, require_same_copies
-from lsqsolve.stepping._frame import Frame
 from lsqsolve.stepping._halting import Halting
 from lsqsolve.stepping._stepper import Stepper
+from lsqsolve.stepping._transform_record import TransformRecord
 
 
 def check_stream(out: Any) -> None:
@@ -40,7 +40,7 @@ class Setup:
     space: Any = None
     out: TextIO | None = None
     x0: Vector | None = None
-    frame: Frame = field(factory=Frame)
+    transform_record: TransformRecord = field(factory=TransformRecord)
     product_cost: int | None = None  # the multiply-adds of a product, if A is stored
     memory: int = AUTOMATIC_MEMORY  # for vectors whose number the caller leaves to us
 
@@ -100,13 +100,16 @@ def new_stepper(
         ),
     )
     method = new_method(
-        options, Beginning(process=process, b_norm=b_norm, stacked_damp=setup.frame.damp, n=setup.n)
+        options,
+        Beginning(
+            process=process, b_norm=b_norm, stacked_damp=setup.transform_record.damp, n=setup.n
+        ),
     )
     guess = None
     if setup.x0 is not None and isinstance(options, DampedOptions):
         guess = _place_guess(setup.x0, method, options.damp)
-    if setup.frame.b is not None:  # btol stays relative to the caller's own b
-        method.b_norm = setup.frame.b[0]
+    if setup.transform_record.b is not None:  # btol stays relative to the caller's own b
+        method.b_norm = setup.transform_record.b[0]
     return Stepper(
         name=name,
         vectors=vectors,
@@ -115,7 +118,7 @@ def new_stepper(
         options=options,
         shape=shape,
         b_fingerprint=(b_norm, b_probe),
-        frame=setup.frame,
+        transform_record=setup.transform_record,
         method=method,
         guess=guess,
         halting=Halting(vectors=vectors),

@@ -1,8 +1,7 @@
 """How many basis vectors a new solver keeps."""
 
-from lsqsolve.krylov._kept import KeptVectors
-from lsqsolve.krylov._probation import Probation
-from lsqsolve.krylov._ring import VectorRing
+from lsqsolve.krylov._auto_reorth import AutoReorthPolicy
+from lsqsolve.krylov._kept import KeptVectors, VectorRing
 from lsqsolve.solvers._options import Options, TwoPassOptions
 from lsqsolve.spaces._base import Vectors
 from lsqsolve.spaces._dtypes import is_below_double
@@ -47,26 +46,26 @@ def vectors_to_keep(
         return None
     kept = KeptVectors(first=first, first_used=used, first_replayed=replayed, recent=recent)
     if used and options.reorthogonalise == "auto":
-        kept.probation = _probation(used, n, product_cost)
+        kept.auto_policy = _auto_policy(used, n, product_cost)
         if n > _SMALL:
             strict = is_below_double(vectors.eps) or options.is_strict()
-            kept.probation.sketch = vectors.zeros(local_n)
+            kept.auto_policy.sketch = vectors.zeros(local_n)
             kept.tolerated = vectors.eps * (16.0 if strict else 1024.0)
     return kept
 
 
-def _probation(count: int, n: int, product_cost: int | None) -> Probation:
+def _auto_policy(count: int, n: int, product_cost: int | None) -> AutoReorthPolicy:
     review_at = min(count, _REVIEW)
     if product_cost is not None and 4 * review_at * n > product_cost:
         share = 0.19  # the work rivals that of the products, so it must gain much
     else:
         share = 0.1 if n > _SMALL else 0.0
-    return Probation(sketch=None, review_at=review_at, share=share)
+    return AutoReorthPolicy(sketch=None, review_at=review_at, share=share)
 
 
 def _affordable(n: int, fitting: int, product_cost: int | None) -> int:
     """With k vectors an iteration takes 2kn more multiply-adds: no more than its two products."""
-    count = fitting - 2  # the probation, and then the seam, have vectors of their own
+    count = fitting - 2  # the policy's sketch, and then the seam, have vectors of their own
     if product_cost is not None:
         asking = _COST_OF_ASKING if product_cost >= _TINY else 0
         count = min(count, (product_cost + asking) // n)

@@ -25,7 +25,7 @@ class TwoPassSolver(Solver):
     @staticmethod
     def _new_method(options: TwoPassOptions, beginning: Beginning) -> TwoPass:
         vectors, b_norm = beginning.process.vectors, beginning.b_norm
-        iterate, twin = (
+        iterate, neighbour = (
             LsqrIterate(vectors=vectors, x=beginning.zeros(), w=beginning.zeros(), rhs_norm=b_norm)
             for _ in range(2)
         )
@@ -33,7 +33,7 @@ class TwoPassSolver(Solver):
         return TwoPass(
             process=beginning.process,
             iterate=iterate,
-            twin=twin,
+            neighbour=neighbour,
             b_norm=b_norm,
             basis=Basis(),
             stage=Search(at_zero) if options.rule().direct_damp is None else Direct(),

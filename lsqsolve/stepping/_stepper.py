@@ -19,10 +19,9 @@ from lsqsolve.methods._method import Ending, Method
 from lsqsolve.methods._one_pass import OnePass
 from lsqsolve.protocol import Action, Info, ProtocolError, Reason, Status, status_after
 from lsqsolve.spaces._base import Vectors
-from lsqsolve.stepping._frame import Frame
 from lsqsolve.stepping._halting import Clock, Halting
-from lsqsolve.stepping._pending import PendingProduct
-from lsqsolve.stepping._phase import Phase
+from lsqsolve.stepping._phase import PendingProduct, Phase
+from lsqsolve.stepping._transform_record import TransformRecord
 from lsqsolve.stepping._watching import Watcher
 
 if TYPE_CHECKING:
@@ -44,7 +43,7 @@ class Stepper:
     options: "Options"
     shape: tuple[int, int]  # over all ranks
     b_fingerprint: tuple[float, float]
-    frame: Frame
+    transform_record: TransformRecord
     method: Method
     guess: Guess | None = None
     halting: Halting
@@ -140,7 +139,7 @@ class Stepper:
 
     def owes_product(self) -> bool:
         """Whether the pending action must be served before the next step. If unsure, it must."""
-        if self.phase is Phase.RECHECK and self.pending:
+        if self.phase is Phase.REPEATED and self.pending:
             self.pending.take_back(self.process)
         elif self.phase is Phase.GUESS and self.guess:
             self.guess.offer(self.process, self.method.iterate)
@@ -148,7 +147,7 @@ class Stepper:
             pending = PendingProduct(self.phase)
             if not pending.may_be_owed(self.process):
                 return False
-            self.pending, self.phase = pending, Phase.RECHECK
+            self.pending, self.phase = pending, Phase.REPEATED
         else:
             return self.phase is Phase.RESET
         return True
@@ -225,7 +224,7 @@ class Stepper:
         action = _ADJOINT if self.phase is Phase.ADJOINT else _FORWARD
         return self._ask(self.phase, action) if self.owes_product() else None
 
-    def _on_recheck(self) -> Action | None:
+    def _on_repeated(self) -> Action | None:
         assert self.pending is not None
         self.pending.take_back_if_twice(self.process)
         self.phase, self.pending = self.pending.phase, None
@@ -382,7 +381,7 @@ _TRANSITIONS: dict[Phase, Callable[[Stepper], Action | None]] = {
     Phase.TEST: Stepper._proceed,
     Phase.RESET: Stepper._on_reset,
     Phase.REOFFER: Stepper._on_reoffer,
-    Phase.RECHECK: Stepper._on_recheck,
+    Phase.REPEATED: Stepper._on_repeated,
     Phase.RESUME: Stepper._on_resume,
     Phase.DONE: lambda stepper: Action.DONE,
 }

@@ -8,21 +8,20 @@ from typing import Any, TextIO
 
 import attrs
 
-from lsqsolve.krylov._adjoint_test import AdjointTest
+from lsqsolve.krylov._adjoint_check import AdjointTest
+from lsqsolve.krylov._auto_reorth import AutoReorthPolicy
 from lsqsolve.krylov._basis import Basis
 from lsqsolve.krylov._golub_kahan import Bookmark, GolubKahan
 from lsqsolve.krylov._gram_schmidt import GramSchmidt
-from lsqsolve.krylov._kept import KeptVectors
+from lsqsolve.krylov._kept import KeptVectors, VectorRing
 from lsqsolve.krylov._lsmr_iterate import LsmrIterate
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
 from lsqsolve.krylov._point import Point
-from lsqsolve.krylov._probation import Probation
 from lsqsolve.krylov._projection import Projection
-from lsqsolve.krylov._ring import VectorRing
 from lsqsolve.krylov._rotations import Rotations
 from lsqsolve.krylov._seam import Drift, Seam
 from lsqsolve.methods._direct import Direct
-from lsqsolve.methods._gradient_test import GradientTest
+from lsqsolve.methods._gradient_tolerance import GradientTest
 from lsqsolve.methods._guess import Guess
 from lsqsolve.methods._method import Ending
 from lsqsolve.methods._one_pass import OnePass
@@ -32,34 +31,39 @@ from lsqsolve.methods._two_pass import TwoPass
 from lsqsolve.protocol import CheckpointError, Info
 from lsqsolve.solvers._declaring import make_options
 from lsqsolve.solvers._options import Options
-from lsqsolve.stepping._frame import Frame
 from lsqsolve.stepping._halting import Clock, Halting
-from lsqsolve.stepping._pending import PendingProduct
+from lsqsolve.stepping._phase import PendingProduct
 from lsqsolve.stepping._stepper import Stepper
+from lsqsolve.stepping._transform_record import TransformRecord
 from lsqsolve.storage._codec import Arrays, Codec, Record
 from lsqsolve.storage._state import State
 
-_COLUMN = "k beta alpha v v_unit next_v_scale seam_size stray u u_length"
+_COLUMN = "k beta alpha v v_unit next_v_scale seam_size stray=seam_overlap u u_length"
 _ITERATE = (
     "x w qr rhs_norm rbar grad x_norm a_norm a_cond d_norm w_norm converged_d_norm bound drift "
     "tracking dots x_scale"
 )
+_MEAN = "reach=mean_singular_value"
 _METHOD = "process iterate b_norm k iter iter_pass2"
 
 RECORDS = (
     Record(
         "stepper",
         Stepper,
-        "shape b_fingerprint frame method guess halting phase action pending ending products "
-        "u_kept history",
+        "shape b_fingerprint frame=transform_record method guess halting phase action pending "
+        "ending products u_kept history",
     ),
-    Record("frame", Frame, "weights scaling penalty matrix b damp shift rechecked"),
+    Record("frame", TransformRecord, "weights scaling penalty matrix b damp shift rechecked"),
     Record("guess", Guess, "b b_norm damp kept scale"),
     Record("halting", Halting, "clock stop_asked agreed"),
     Record("clock", Clock, "elapsed running"),
     Record("pending", PendingProduct, "phase u v"),
     Record("ending", Ending, "reason point"),
-    Record("point", Point, "r_norm x_norm grad_norm damp a_norm a_cond reach grad_bound"),
+    Record(
+        "point",
+        Point,
+        f"r_norm x_norm grad_norm damp a_norm a_cond {_MEAN} grad_bound",
+    ),
     Record(
         "info",
         Info,
@@ -69,23 +73,27 @@ RECORDS = (
     # The methods.
     Record("one-pass", OnePass, f"{_METHOD} guess_norm stacked_damp"),
     Record(
-        "two-pass", TwoPass, f"{_METHOD} twin basis stage test newton_steps extend met_bound_at"
+        "two-pass",
+        TwoPass,
+        f"{_METHOD} twin=neighbour basis stage test newton_steps extend met_bound_at",
     ),
     Record("direct", Direct, ""),
     Record("search", Search, "held frozen threshold next_solve next_solve_if_near"),
     Record("rebuild", Rebuild, "goal reason gate"),
     Record("gradient-test", GradientTest, "alpha_1 retries"),
     # The mathematics.
-    Record("process", GolubKahan, f"{_COLUMN} largest rounding adjoint_test kept tail damp"),
+    Record(
+        "process", GolubKahan, f"{_COLUMN} largest rounding adjoint_test kept tail=u_lower damp"
+    ),
     Record("bookmark", Bookmark, _COLUMN),
     Record("adjoint-test", AdjointTest, "active trust mismatch defect unreported"),
     Record(
         "kept",
         KeptVectors,
-        "first first_used first_replayed recent probation tolerated seam gram_schmidt",
+        "first first_used first_replayed recent probation=auto_policy tolerated seam gram_schmidt",
     ),
     Record("gram-schmidt", GramSchmidt, "real_only in_doubt"),
-    Record("probation", Probation, "sketch review_at share entries"),
+    Record("probation", AutoReorthPolicy, "sketch review_at share entries"),
     Record("seam", Seam, "k size vector turned"),
     Record("drift", Drift, "x w h_bar grad"),
     Record("ring", VectorRing, "capacity rows"),
@@ -94,7 +102,9 @@ RECORDS = (
     Record("lsmr", LsmrIterate, f"{_ITERATE} h_bar c_bar s_bar rho_bar zeta_bar gap extremes"),
     Record("rotations", Rotations, "damp rho_bar phi_bar psi_norm rho theta phi"),
     Record(
-        "projection", Projection, "k damp x_norm r_norm reach fit qr a_norm a_cond solved steps"
+        "projection",
+        Projection,
+        f"k damp x_norm r_norm {_MEAN} fit qr a_norm a_cond solved steps",
     ),
 )
 _CODEC = Codec(RECORDS)

@@ -22,12 +22,12 @@ def test_projected_problem(solve, k, damp, unit):
     B = np.eye(k + 1, k) * entries[:-1:2] + np.eye(k + 1, k, -1) * entries[1::2]
     H = B.T @ B + damp**2 * np.eye(k)
     y = np.linalg.solve(H, B[0])
-    y_norm, reach, fit, rho_bar, phi_bar, psi_norm, a_norm, a_cond, r_norm, w_norm = solve(
+    y_norm, mean, fit, rho_bar, phi_bar, psi_norm, a_norm, a_cond, r_norm, w_norm = solve(
         array("d", unit * entries), k, unit * damp
     )
     direction = y / norm(y)
     expected = norm(y), (direction @ np.linalg.solve(H, direction)) ** -0.5, fsum(B[0] * y) ** 0.5
-    assert_allclose((y_norm * unit, reach / unit, fit), expected, rtol=1e-9)
+    assert_allclose((y_norm * unit, mean / unit, fit), expected, rtol=1e-9)
     assert_allclose(
         np.hypot(phi_bar, psi_norm), np.hypot(norm(B @ y - np.eye(k + 1)[0]), damp * norm(y))
     )

@@ -28,9 +28,9 @@ class Ball(Rule):
         return self.radius
 
     def next_damp(self, trial: Trial) -> float:
-        reach = max(trial.reach, trial.damp)
-        shift = (trial.damp / reach) ** 2 + (trial.x_norm - self.radius) / self.radius
-        return reach * sqrt(shift) if shift > 0.0 else 0.0
+        mean = max(trial.mean_singular_value, trial.damp)
+        shift = (trial.damp / mean) ** 2 + (trial.x_norm - self.radius) / self.radius
+        return mean * sqrt(shift) if shift > 0.0 else 0.0
 
     def damp_at(self, trial: Trial, slack: float) -> float:
         return trial.damp if trial.x_norm >= self.radius * (1.0 - slack) else 0.0

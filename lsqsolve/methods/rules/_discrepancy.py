@@ -1,6 +1,6 @@
 """The rule of the discrepancy principle: ‖r‖ = noise, or else λ = 0 and no x fits that well.
 
-‖r‖² is concave and increasing as a function of λ², with the slope ‖x‖²/reach². So Newton's method
+‖r‖² is concave and increasing as a function of λ², with the slope ‖x‖²/mean². So Newton's method
 is applied in that variable. After at most one step λ is to the left of the root, and from there it
 rises to it monotonically and quadratically.
 """
@@ -28,11 +28,11 @@ class Discrepancy(Rule):
         return self.noise
 
     def next_damp(self, trial: Trial) -> float:
-        reach = max(trial.reach, trial.damp)
-        unit = reach * trial.x_norm
+        mean = max(trial.mean_singular_value, trial.damp)
+        unit = mean * trial.x_norm
         gap = (self.noise - trial.r_norm) / unit * ((self.noise + trial.r_norm) / unit)
-        shift = (trial.damp / reach) ** 4 + gap
-        return reach * sqrt(sqrt(shift)) if shift > 0.0 else 0.0
+        shift = (trial.damp / mean) ** 4 + gap
+        return mean * sqrt(sqrt(shift)) if shift > 0.0 else 0.0
 
     def has_settled(self, trial: Trial, next_damp: float) -> bool:
         # A tiny λ hardly moves x, but ‖r‖ is proportional to it.
@@ -53,10 +53,10 @@ class Discrepancy(Rule):
         if not point.damp:  # the least-squares solution is the answer only if nothing fits
             attainable = point.grad_bound * (point.a_norm / sigma_bar) + r_error
             return 0.0 if point.r_norm - attainable > self.noise else inf
-        # An error in ‖r‖ moves λ, and x with it by at most that error times r·reach/(λ‖x‖σ̄).
+        # An error in ‖r‖ moves λ, and x with it by at most that error times r·mean/(λ‖x‖σ̄).
         r_error += abs(point.r_norm - self.noise)
-        reach = min(2.0 * point.reach, point.a_norm)
-        gain = point.r_norm / (point.damp * point.x_norm) * (reach / point.damp)
+        mean = min(2.0 * point.mean_singular_value, point.a_norm)
+        gain = point.r_norm / (point.damp * point.x_norm) * (mean / point.damp)
         return r_error * gain / sigma_bar
 
     def gain(self, trial: Trial, fit: float, b_norm: float) -> float:

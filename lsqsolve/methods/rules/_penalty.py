@@ -29,14 +29,14 @@ class Penalty(Rule):
         return sqrt(self.sigma) if self.p == 2.0 else None
 
     def next_damp(self, trial: Trial) -> float:
-        x_norm, reach, q = trial.x_norm, max(trial.reach, trial.damp), self.p - 2.0
+        x_norm, mean, q = trial.x_norm, max(trial.mean_singular_value, trial.damp), self.p - 2.0
         if q == 0.0 or x_norm == 0.0:
             return self.damp_at(trial, 0.0)
-        # With λ = reach²·eᶻ the tangent is ‖x‖ = x_norm/(gap + eᶻ), and the equation is
+        # With λ = mean²·eᶻ the tangent is ‖x‖ = x_norm/(gap + eᶻ), and the equation is
         # z + q·ln(gap + eᶻ) = target. That is convex, so Newton's method cannot fail.
-        ratio = trial.damp / reach
+        ratio = trial.damp / mean
         log_gap = log1p(-ratio * ratio) if ratio < 1.0 else -inf
-        target = log(self.sigma) + q * log(x_norm) - 2.0 * log(reach)
+        target = log(self.sigma) + q * log(x_norm) - 2.0 * log(mean)
         z = 2.0 * log(ratio) if ratio else min(target / (1.0 + q), target - q * log_gap)
         for _ in range(60):
             log_sum = (z if z > log_gap else log_gap) + log1p(exp(-abs(z - log_gap)))
@@ -44,7 +44,7 @@ class Penalty(Rule):
             z -= step
             if abs(step) < 1e-8:
                 break
-        return _exp(0.5 * z + log(reach))
+        return _exp(0.5 * z + log(mean))
 
     def damp_at(self, trial: Trial, slack: float) -> float:
         x_norm = trial.x_norm

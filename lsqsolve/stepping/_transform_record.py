@@ -8,7 +8,7 @@ from lsqsolve.spaces._base import VVector
 
 
 @define(eq=False, repr=False, kw_only=True)
-class Frame:
+class TransformRecord:
     """The solver works on y, where x = shift + Py, with the operator WAP.
 
     The solver only carries this, so that it is saved along with it. W, P, A and b are the

@@ -22,7 +22,7 @@ _FEWEST_CONVERGED = 4  # `converged_count` finds up to 3 where there are none
 
 
 @define(eq=False, repr=False, kw_only=True)
-class Probation:
+class AutoReorthPolicy:
     sketch: VVector | None  # that sum, until the work has begun
     review_at: int  # the column at which the decision falls
     share: float  # of the singular values that must have converged by then
