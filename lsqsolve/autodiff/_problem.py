@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lsqsolve.autodiff._binding import Binding
+from lsqsolve.backends import library_of
+from lsqsolve.backends._binding import Binding
 from lsqsolve.operators._arrays import flat
 from lsqsolve.operators._factors import Factor, recognise_factor
 from lsqsolve.operators._layout import Layout, as_layout
 from lsqsolve.operators._maps import Map
 from lsqsolve.operators._matrices import as_map, recognise
 from lsqsolve.operators._operator import Operator
-from lsqsolve.spaces._array_api import library_of
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import choose_vectors, common_dtype
 

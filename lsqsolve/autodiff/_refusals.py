@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from lsqsolve.autodiff._binding import Binding
 from lsqsolve.autodiff._problem import Arguments, Problem
+from lsqsolve.backends._binding import Binding
 from lsqsolve.operators._factors import sample
 from lsqsolve.operators._foreign import is_operator
 

@@ -1,13 +1,11 @@
 """One call of a solver, as a function of the arrays that are to be differentiated."""
 
-import importlib
 from collections.abc import Callable
 from typing import Any, cast
 
 from attrs import frozen
 
 from lsqsolve._warn import warn
-from lsqsolve.autodiff._binding import Binding, Leaves, Surrogate
 from lsqsolve.autodiff._derivative import Equation, Solution, surrogate
 from lsqsolve.autodiff._problem import Arguments, Problem, layouts_of, matrix_of, vectors_for
 from lsqsolve.autodiff._refusals import (
@@ -17,9 +15,10 @@ from lsqsolve.autodiff._refusals import (
     tracked_names,
 )
 from lsqsolve.autodiff._stacked import Stacked
+from lsqsolve.backends import backend_of_tree
+from lsqsolve.backends._binding import Binding, Leaves, Surrogate
 from lsqsolve.operators._factors import Factor
 from lsqsolve.operators._layout import namespace_of
-from lsqsolve.operators._linearise import tree_library
 from lsqsolve.operators._system import unit_columns
 from lsqsolve.operators._weighted import WeightedMatrix
 from lsqsolve.protocol import ConvergenceWarning
@@ -42,10 +41,10 @@ class Method:
 
 def differentiable(method: Method, arguments: Arguments) -> Any:
     """x, tied to whatever is tracked in the arguments."""
-    library = tree_library([arguments.get(name) for name in _ARRAYS])
-    if library is None:  # as when a check by finite differences passes NumPy arrays
+    backend = backend_of_tree([arguments.get(name) for name in _ARRAYS])
+    if backend is None:  # as when a check by finite differences passes NumPy arrays
         return _plain_result(method, arguments, vectors_for(arguments).eps).x
-    binding = cast(Binding, importlib.import_module(f"lsqsolve.autodiff._{library}"))
+    binding = backend.binding
     check_arguments(arguments, binding)
     if not _has_many_columns(arguments):
         return Solve(method, arguments, binding).result()

@@ -8,6 +8,7 @@ from attrs import frozen
 
 from lsqsolve._arguments import real_number
 from lsqsolve._warn import warn
+from lsqsolve.backends import library_of
 from lsqsolve.drivers._adjoint import try_adjoint
 from lsqsolve.drivers._inputs import Inputs, Problem
 from lsqsolve.drivers._measuring import Candidate, measure
@@ -16,7 +17,6 @@ from lsqsolve.operators._matrices import recognise
 from lsqsolve.operators._operator import Operator
 from lsqsolve.operators._weighted import WeightedMatrix
 from lsqsolve.protocol import AdjointWarning
-from lsqsolve.spaces._array_api import library_of
 from lsqsolve.spaces._base import Vectors
 from lsqsolve.spaces._choose import as_array, choose_vectors, common_dtype
 from lsqsolve.spaces._dtypes import working_dtype

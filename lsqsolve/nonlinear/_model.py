@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lsqsolve._memory import memory_size
+from lsqsolve.backends import backend_of_tree
 from lsqsolve.nonlinear._differences import Differences
 from lsqsolve.nonlinear._request import COMPLEX_RESIDUAL, eps_of
 from lsqsolve.nonlinear._setup import vectors_for
@@ -15,7 +16,7 @@ from lsqsolve.operators._calling import call_out
 from lsqsolve.operators._factors import Factor, recognise_factor
 from lsqsolve.operators._foreign import is_operator
 from lsqsolve.operators._layout import Layout, Shaped, reshaped
-from lsqsolve.operators._linearise import layout_of, linearised, tree_library
+from lsqsolve.operators._linearise import layout_of, linearised
 from lsqsolve.operators._matrices import recognise
 from lsqsolve.operators._weighted import WeightedMatrix
 from lsqsolve.spaces._base import Vector
@@ -26,7 +27,7 @@ Function = Callable[[Any], Any]
 
 def _layout_and_vector(value: Any, name: str) -> tuple[Layout, Vector]:
     is_one_array = hasattr(value, "shape")
-    if tree_library(value) is not None and not is_one_array:
+    if backend_of_tree(value) is not None and not is_one_array:
         tree = layout_of(value, name)
         return tree, tree.flatten(value, name)
     if isinstance(value, dict):
@@ -53,7 +54,7 @@ class Model:
         self.x_layout, x = _layout_and_vector(x0, "x0")
         self.vectors = vectors_for(x, dtype, space)
         self.x0 = accept_finite(x, "x0", None, self.vectors)
-        self.uses_differences = jacobian is None and tree_library(x) is None
+        self.uses_differences = jacobian is None and backend_of_tree(x) is None
         if (
             jacobian is None
             and space is not None

@@ -10,7 +10,6 @@ from attrs import define
 from lsqsolve.operators._layout import Layout, Shaped, reshaped
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import as_array
-from lsqsolve.spaces._finite import refuse_entries_not_finite
 
 
 def is_sparse(value: Any) -> bool:
@@ -45,7 +44,7 @@ def accept_finite(value: Any, name: str, size: int | None, vectors: Vectors) -> 
     """Accept a caller's vector, or say where it is not finite. No other rank takes part."""
     x = vectors.accept(value, name, size)
     if vectors.xp is not None and not vectors.fetch([vectors.square(x)])[0] < np.inf:
-        refuse_entries_not_finite(x, name, vectors)
+        vectors.refuse_entries_not_finite(x, name)
     return x
 
 

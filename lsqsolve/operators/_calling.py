@@ -29,7 +29,7 @@ class Side:
     def __init__(self, size: int, layout: Layout | None, vectors: Vectors) -> None:
         self.size, self.layout, self._vectors = size, layout, vectors
         self.is_real: bool | None = None if vectors.is_complex and vectors.xp else False
-        self._is_immutable = vectors.place()["library"] == "jax"
+        self._is_immutable = not vectors.is_mutable
         self._trials = 0 if self._is_immutable else _TRIALS
         self._is_overwritten = False
 

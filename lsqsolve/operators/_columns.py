@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from lsqsolve.backends._stored import stored_matrix
 from lsqsolve.operators._arrays import is_sparse
 from lsqsolve.operators._compiled import compiled_column_squares
-from lsqsolve.operators._libraries import library_column_lengths
 from lsqsolve.operators._matrices import check_structure
 from lsqsolve.spaces._base import Vector, Vectors
 
@@ -17,7 +17,7 @@ _LOW, _HIGH = 1e-270, 1e300  # a sum of squares between these has lost nothing
 def column_lengths(matrix: Any, weights: Vector | None, vectors: Vectors) -> Vector:
     """Those of diag(weights)·A, as a real array. Repeated sparse entries count one by one."""
     if vectors.xp is not np:
-        return library_column_lengths(matrix, weights, vectors)
+        return stored_matrix(matrix, vectors, "A").column_lengths(weights)
     with np.errstate(all="ignore"):
         rows = None if weights is None else _sizes(weights)
         squares = (_sparse_squares if is_sparse(matrix) else _dense_squares)(matrix, rows)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lsqsolve.backends import library_of
 from lsqsolve.operators._arrays import accept_finite, flat, is_sparse
 from lsqsolve.operators._columns import column_lengths
 from lsqsolve.operators._foreign import is_operator
@@ -14,7 +15,6 @@ from lsqsolve.operators._many import at_unit_length
 from lsqsolve.operators._maps import Map, diagonal_map
 from lsqsolve.operators._matrices import as_map, recognise
 from lsqsolve.operators._operator import Operator
-from lsqsolve.spaces._array_api import library_of
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._mpi import MPIVectors
 from lsqsolve.spaces._probe import irregular

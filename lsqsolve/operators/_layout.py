@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from lsqsolve.spaces._array_api import array_api_compat, library_of
+from lsqsolve.backends import library_of
+from lsqsolve.spaces._array_api import array_api_compat
 from lsqsolve.spaces._base import Vector
 from lsqsolve.spaces._choose import as_array
 

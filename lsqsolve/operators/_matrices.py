@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from lsqsolve.backends import backend_of, library_of
+from lsqsolve.backends._stored import stored_matrix
 from lsqsolve.operators._arrays import as_numbers, is_sparse
 from lsqsolve.operators._calling import Calls
 from lsqsolve.operators._foreign import as_operator, is_operator
-from lsqsolve.operators._libraries import library_map
 from lsqsolve.operators._maps import Function, Map, with_conjugation
 from lsqsolve.operators._operator import Operator
-from lsqsolve.spaces._array_api import library_of
 from lsqsolve.spaces._base import Vector, Vectors
 
 _PARTS = "data", "indices", "indptr"
@@ -29,12 +29,8 @@ def recognise(value: Any, name: str) -> Any:
 
 
 def stored_entries(matrix: Any) -> int:
-    if isinstance(matrix, np.ndarray):
-        return matrix.size
-    if str(getattr(matrix, "layout", "")).startswith("torch.sparse"):
-        return int((matrix.coalesce() if matrix.is_sparse else matrix).values().numel())
-    dense = matrix.shape[0] * matrix.shape[1]
-    return int(getattr(matrix, "nnz", getattr(matrix, "nse", dense)))  # SciPy's name, and JAX's
+    backend = backend_of(matrix)
+    return int(matrix.size) if backend is None else backend.stored_entries(matrix)
 
 
 def where_not_finite(linear: Map, shape: tuple[int, int], name: str, vectors: Vectors) -> str:
@@ -79,7 +75,10 @@ def as_map(matrix: Any, vectors: Vectors, name: str) -> Map:
     if ours != theirs:
         raise TypeError(f"{name} is a {theirs} matrix, but b is a {ours} vector: convert one")
     vectors.check_kind(matrix.dtype, name)
-    return (_numpy_map if ours == "numpy" else library_map)(matrix, vectors, name)
+    if ours == "numpy":
+        return _numpy_map(matrix, vectors, name)
+    stored = stored_matrix(matrix, vectors, name)
+    return with_conjugation(stored.times, stored.transpose_times, vectors.xp, vectors.is_complex)
 
 
 def _numpy_map(matrix: Any, vectors: Vectors, name: str) -> Map:

@@ -18,7 +18,6 @@ from lsqsolve.solvers._options import DampedOptions, Options
 from lsqsolve.solvers._storing import AUTOMATIC_MEMORY, vectors_to_keep
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import as_array, choose_vectors, is_custom
-from lsqsolve.spaces._finite import refuse_entries_not_finite
 from lsqsolve.spaces._mpi import ranks_of, require_same, require_same_copies
 from lsqsolve.stepping._halting import Halting
 from lsqsolve.stepping._stepper import Stepper
@@ -82,7 +81,7 @@ def new_stepper(
     u = vectors.copy(setup.b)
     b_norm, b_probe = vectors.fingerprint(u)
     if not (isfinite(b_norm) and b_norm <= vectors.huge):
-        refuse_entries_not_finite(u, "b", vectors)
+        vectors.refuse_entries_not_finite(u, "b")
         raise ValueError(f"b must be finite, and its length within the range of {vectors.dtype}")
 
     process = GolubKahan(
@@ -150,7 +149,7 @@ def _place_guess(x0: Vector, method: Method, damp: float) -> Guess | None:
     iterate.x = vectors.combine(iterate.x, x0, 0.0, 1.0)
     iterate.x_norm = vectors.v_norm(iterate.x)
     if not iterate.x_norm <= iterate.bound:
-        refuse_entries_not_finite(x0, "x0", vectors)
+        vectors.refuse_entries_not_finite(x0, "x0")
         raise ValueError(f"x0 must be finite, and its length within the range of {vectors.dtype}")
     if not (iterate.x_norm and method.b_norm):
         iterate.clear()

@@ -1,6 +1,5 @@
 """Vectors of any array-API library, which stay on their device."""
 
-import sys
 from collections.abc import Sequence
 from itertools import islice
 from math import prod
@@ -9,43 +8,15 @@ from typing import Any
 import numpy as np
 
 from lsqsolve._extras import require
+from lsqsolve.backends import backend_named, library_of
 from lsqsolve.spaces._base import Scalar, Vector, Vectors
 from lsqsolve.spaces._dtypes import HALF_EPS, DType, dtype_name, is_below_double
-from lsqsolve.spaces._pending_dots import Pairs, PendingDots, Table, completed
+from lsqsolve.spaces._pending_dots import DotArray, Pairs, PendingDots, completed
 from lsqsolve.spaces._probe import probe_weights
-
-_LIBRARIES = {"torch": "torch", "cupy": "cupy", "cupyx": "cupy", "jax": "jax", "jaxlib": "jax"}
 
 
 def array_api_compat() -> Any:
     return require("array_api_compat", "arrays", "Solving with arrays other than NumPy's")
-
-
-def library_of(value: Any) -> str | None:
-    """The top-level package of an array that is not NumPy's, or None for anything else."""
-    if isinstance(value, (np.ndarray, np.generic)):
-        return None
-    for kind in type(value).__mro__:
-        package = kind.__module__.partition(".")[0]
-        if package in _LIBRARIES:
-            return _LIBRARIES[package]
-    if hasattr(value, "__array_namespace__"):
-        return str(value.__array_namespace__().__name__.partition(".")[0])
-    return None
-
-
-def has_double(like: Any) -> bool:
-    """Whether the device of this array offers float64."""
-    match library_of(like):
-        case "torch":
-            return bool(like.device.type != "mps")
-        case "jax":
-            return bool(sys.modules["jax"].config.jax_enable_x64)
-        case "cupy":
-            return True
-    compat = array_api_compat()
-    info = compat.array_namespace(like).__array_namespace_info__()
-    return "float64" in info.dtypes(device=compat.device(like), kind="real floating")
 
 
 def device_error(name: str, theirs: Any, ours: Any) -> ValueError:
@@ -65,10 +36,10 @@ class ArrayVectors(Vectors):
         super().__init__(dtype)
         compat = array_api_compat()
         self.xp = compat.array_namespace(like)
-        self.library, self.device = library_of(like), compat.device(like)
+        self.library, self.device = str(library_of(like)), compat.device(like)
         self._device_of = compat.device
         self._type = getattr(self.xp, dtype.name)
-        double = has_double(like)
+        double = backend_named(self.library).has_double(like)
         single = is_below_double(self.eps)
         if not (single or double):
             raise TypeError(f"dtype {dtype} is not available on the device {self.device}")
@@ -136,12 +107,12 @@ class ArrayVectors(Vectors):
         return self._pending.add(ax, ax if y is x and b == a else y if b == 1.0 else b * y)
 
     @np.errstate(all="ignore")
-    def _tabulate(self, vectors: list[Vector], pairs: Pairs) -> Table:
+    def _tabulate(self, vectors: list[Vector], pairs: Pairs) -> DotArray:
         if len(set(pairs)) == 1:
-            return Table(self.inner(vectors[0], vectors[-1]), [0] * len(pairs))
+            return DotArray(self.inner(vectors[0], vectors[-1]), [0] * len(pairs))
         block = self._widened(self.xp.stack(vectors))
         gram = self.inner(block[:, None, :], block) if self._sums_in_single else self._gram(block)
-        return Table(gram, [i * len(vectors) + j for i, j in pairs])
+        return DotArray(gram, [i * len(vectors) + j for i, j in pairs])
 
     def _gram(self, block: Any) -> Any:
         conjugate = self.xp.conj(block) if self.is_complex else block

@@ -31,6 +31,7 @@ class Vectors:
     """
 
     distributed = False
+    is_mutable = True  # False if no function can write to a vector that it is given
     xp: Any = None  # the array namespace, if the vectors are arrays
 
     def __init__(self, dtype: DType) -> None:
@@ -269,6 +270,19 @@ class Vectors:
             raise TypeError(
                 f"{name} is complex but the solver works in {self.dtype}: "
                 "give it a complex b or a complex dtype"
+            )
+
+    def refuse_entries_not_finite(self, x: Vector, name: str) -> None:
+        """This brings x to the host, so call it only once a sum has shown that x is at fault."""
+        if self.xp is None:
+            return
+        entries = self.to_numpy(x)
+        faults = np.flatnonzero(~np.isfinite(entries))
+        if faults.size:
+            others = f", and {faults.size - 1} more are not finite" if faults.size > 1 else ""
+            raise ValueError(
+                f"{name} must be finite in {self.dtype}, "
+                f"but its entry at index {faults[0]} is {entries[faults[0]]}{others}"
             )
 
     def check_array(self, value: Any, name: str, size: int | None) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lsqsolve.backends import backend_named
 from lsqsolve.kernels._select import vector_kernels
 from lsqsolve.spaces._array_api import ArrayVectors
 from lsqsolve.spaces._base import Scalar, Vector, Vectors
@@ -136,19 +137,9 @@ class MPIBlock(Block):
 def new_block(vectors: Vectors) -> Block:
     if isinstance(vectors, MPIVectors):
         return MPIBlock(vectors)
-    if not isinstance(vectors, ArrayVectors):
-        return NumpyBlock(vectors) if vectors.xp is np else Block(vectors)
-    if vectors.library == "torch":
-        from lsqsolve.spaces._torch_block import torch_block
-
-        return torch_block(vectors)
-    if vectors.library == "jax":
-        from lsqsolve.spaces._jax_block import JaxBlock
-
-        return JaxBlock(vectors)
-    from lsqsolve.spaces._array_block import ArrayBlock
-
-    return ArrayBlock(vectors) if vectors.is_mutable else Block(vectors)
+    if isinstance(vectors, ArrayVectors):
+        return backend_named(vectors.library).block(vectors)
+    return NumpyBlock(vectors) if vectors.xp is np else Block(vectors)
 
 
 def block_of(rows: Sequence[Vector], vectors: Vectors) -> Block:

@@ -86,7 +86,7 @@ class MPIVectors(Vectors):
         *("xp", "zeros", "size", "copy", "scale", "combine", "inner", "accept", "assign"),
         *("to_numpy", "from_numpy", "add_squares", "roots", "real", "square", "dot", "subtract"),
         *("advance_lsqr", "advance_lsmr", "advance_pair", "fetch", "stacked", "unstacked"),
-        *("on_device", "product_eps", "unobserved", "lend"),
+        *("on_device", "product_eps", "unobserved", "lend", "is_mutable"),
     )
 
     def __init__(self, local: Vectors, space: MPISpace) -> None:

@@ -13,7 +13,7 @@ Pairs = tuple[tuple[int, int], ...]
 
 
 @define(eq=False)
-class Table:
+class DotArray:
     """An array on the device, and the flat position in it of each pair's inner product."""
 
     array: Any
@@ -26,18 +26,18 @@ Entries = Sequence[Sequence[complex]]  # those of some arrays, each flat, on the
 
 @define(eq=False)
 class Dot:
-    """The real part of an inner product. It has a table once it has been launched."""
+    """The real part of an inner product. Once launched, it has a place in a `DotArray`."""
 
-    table: Table = field(init=False)
+    launched: DotArray = field(init=False)
     number: int = 0
 
     @property
     def sources(self) -> Sequence[Any]:
-        return (self.table.array,)
+        return (self.launched.array,)
 
     def value(self, entries: Entries) -> float:
-        value = entries[0][self.table.positions[self.number]].real
-        return value * value if self.table.holds_roots else value
+        value = entries[0][self.launched.positions[self.number]].real
+        return value * value if self.launched.holds_roots else value
 
 
 @define(eq=False)
@@ -91,12 +91,12 @@ class PendingDots:
         self._by_length.setdefault(x.shape[0], []).append((dot, x, y))
         return dot
 
-    def launch(self, tabulate: Callable[[list[Vector], Pairs], Table]) -> None:
+    def launch(self, tabulate: Callable[[list[Vector], Pairs], DotArray]) -> None:
         while self._by_length:
             _, waiting = self._by_length.popitem()
             distinct = {id(x): x for _, *pair in waiting for x in pair}
             row = {key: i for i, key in enumerate(distinct)}
             pairs = tuple((row[id(x)], row[id(y)]) for _, x, y in waiting)
-            table = tabulate(list(distinct.values()), pairs)
+            launched = tabulate(list(distinct.values()), pairs)
             for number, (dot, _, _) in enumerate(waiting):
-                dot.table, dot.number = table, number
+                dot.launched, dot.number = launched, number

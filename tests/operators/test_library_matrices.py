@@ -6,7 +6,8 @@ from problems import Oracle, assert_close, random_problem
 from spaces.backends import Jax, Strict, Torch
 
 from lsqsolve import lsqr, lstr
-from lsqsolve.operators._libraries import library_column_lengths, library_map
+from lsqsolve.operators._columns import column_lengths
+from lsqsolve.operators._matrices import as_map
 from lsqsolve.spaces._choose import choose_vectors
 
 pytestmark = pytest.mark.filterwarnings("ignore:Sparse (... tensor support|invariant checks)")
@@ -44,7 +45,7 @@ def test_every_layout(layout):
     assert_close(backend.get(lsqr(matrix, rhs).x), Oracle(A, b).damped(), 1e-6)
     options = {"radius": 1.0, "inverse_scale": "columns", "weights": w}
     assert_close(backend.get(lstr(matrix, rhs, **options).x), lstr(A, b, **options).x, 1e-6)
-    linear = library_map(matrix, choose_vectors(rhs, None, None), "A")
+    linear = as_map(matrix, choose_vectors(rhs, None, None), "A")
     block = linear.rmatvec(linear.matvec(backend.put(A[:2].T.copy())))
     assert_close(backend.get(block), A.conj().T @ A @ A[:2].T, 1e-12)
 
@@ -81,5 +82,5 @@ def test_columns_whose_squares_are_out_of_range(layout):
     backend, A = library(), np.zeros((30, 12), "f")
     A[:2, :3] = np.outer([3, 4], [1e-25, 1, 1e25])
     vectors = choose_vectors(backend.put(A[0]), None, None)
-    lengths = library_column_lengths(convert(backend.put(A)), None, vectors)
+    lengths = column_lengths(convert(backend.put(A)), None, vectors)
     assert backend.get(lengths) == pytest.approx([5e-25, 5, 5e25] + [0] * 9, rel=1e-6, abs=0)

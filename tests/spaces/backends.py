@@ -56,5 +56,5 @@ def opened(library, monkeypatch):
     """A backend, which lasts as long as the monkeypatch."""
     backend = library()
     if library is TorchDevice:
-        monkeypatch.setattr("lsqsolve.spaces._torch_cpu.native", None)
+        monkeypatch.setattr("lsqsolve.backends.torch._cpu.native", None)
     return backend

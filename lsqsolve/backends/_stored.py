@@ -2,8 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
+from lsqsolve.backends import backend_named
 from lsqsolve.spaces._array_api import ArrayVectors
-from lsqsolve.spaces._base import Vector
+from lsqsolve.spaces._base import Vector, Vectors
+from lsqsolve.spaces._mpi import MPIVectors
 
 _BAND = 1 << 20  # entries that are squared at a time
 
@@ -37,3 +41,22 @@ class Stored:
             sizes *= sizes
             total += xp.sum(sizes, axis=0)
         return total
+
+    @np.errstate(all="ignore")  # NumPy may lie beneath
+    def column_lengths(self, weights: Vector | None) -> Vector:
+        """Those of diag(weights)·A, even if their squares are out of range."""
+        vectors, xp, facts = self._vectors, self._vectors.xp, np.finfo(self._vectors.dtype)
+        rows = xp.abs(vectors.zeros(self._matrix.shape[0]) + 1.0 if weights is None else weights)
+        squares = self.column_squares(rows)
+        lengths, boost = xp.sqrt(squares), 2.0 ** (facts.maxexp * 3 // 5)
+        too_short, too_long = squares < float(facts.tiny / facts.eps**2), squares > float(facts.max)
+        for doubtful, a in ((too_short, boost), (too_long, 1.0 / boost)):
+            if bool(xp.any(doubtful)):
+                lengths = xp.where(doubtful, xp.sqrt(self.column_squares(a * rows)) / a, lengths)
+        return lengths
+
+
+def stored_matrix(matrix: Any, vectors: Vectors, name: str) -> Stored:
+    """A matrix of the vectors' own library, which is not NumPy."""
+    local = vectors.local if isinstance(vectors, MPIVectors) else vectors
+    return backend_named(local.place()["library"]).stored(matrix, local, name)

@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import jaxpr_as_fun
 
-from lsqsolve.operators._trees import TreeLayout
+from lsqsolve.backends._trees import TreeLayout
+from lsqsolve.backends.jax._vectors import refuse_tracer
 from lsqsolve.spaces._base import Vector
-from lsqsolve.spaces._transforms import refuse_jax_tracer
 
 Leaves = Sequence[Any]
 Linear = Callable[..., Leaves]
@@ -83,7 +83,7 @@ class Derivative:
         self.image = Tree(self.value, "f(x)")
         self._y = jax.tree.leaves(self.value)
         for leaf in (*self._x, *self._y):
-            refuse_jax_tracer(leaf)
+            refuse_tracer(leaf)
 
         def forward(*leaves: Any) -> Leaves:
             return list(jax.tree.leaves(linear(self.domain.structure.unflatten(leaves))))

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lsqsolve.autodiff._binding import Implicit, Leaves
-from lsqsolve.spaces._transforms import refuse_jax_tracer
+from lsqsolve.backends._binding import Implicit, Leaves
+from lsqsolve.backends.jax._vectors import refuse_tracer
 
 
 def flatten(tree: Any) -> tuple[list[Any], Any]:
@@ -21,7 +21,7 @@ def is_tracked(leaf: Any) -> bool:
 
 def constant(leaf: Any) -> Any:
     value = jnp.asarray(jax.lax.stop_gradient(leaf))
-    refuse_jax_tracer(value)  # grad alone leaves a plain array here, but jit and vmap do not
+    refuse_tracer(value)  # grad alone leaves a plain array here, but jit and vmap do not
     return value
 
 
@@ -32,12 +32,12 @@ def multiply(matrix: Any, v: Any) -> Any:
 def call(function: Implicit, tracked: Leaves, others: Leaves) -> Leaves:
     def solve(values: Leaves) -> Leaves:
         for value in values:  # under grad they are plain arrays here, but not under jit or vmap
-            refuse_jax_tracer(value)
+            refuse_tracer(value)
         return list(function.forward(list(map(jnp.asarray, values))))
 
     def backward(values: Leaves, cotangents: Leaves) -> tuple[Leaves]:
         for cotangent in cotangents:
-            refuse_jax_tracer(cotangent)
+            refuse_tracer(cotangent)
         # JAX pairs a cotangent with a tangent without conjugating it.
         surrogate = function.backward(list(map(jnp.conj, cotangents)))
         return (jax.grad(surrogate)(values),)

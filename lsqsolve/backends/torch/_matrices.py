@@ -5,10 +5,10 @@ from typing import Any
 
 import torch
 
-from lsqsolve.operators._stored import Stored
+from lsqsolve.backends._stored import Stored
+from lsqsolve.backends.torch._vectors import product
 from lsqsolve.spaces._array_api import ArrayVectors
 from lsqsolve.spaces._base import Vector
-from lsqsolve.spaces._torch import product
 
 
 def torch_matrix(matrix: Any, vectors: ArrayVectors, name: str) -> Stored:

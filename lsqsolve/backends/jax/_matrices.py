@@ -6,15 +6,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from lsqsolve.operators._stored import Stored
+from lsqsolve.backends._stored import Stored
+from lsqsolve.backends.jax._vectors import JaxVectors, is_explicit, refuse_tracer, replicated
 from lsqsolve.spaces._base import Vector
-from lsqsolve.spaces._jax import JaxVectors, is_explicit, replicated
-from lsqsolve.spaces._transforms import refuse_jax_tracer
 
 
 def jax_matrix(matrix: Any, vectors: JaxVectors, name: str) -> Stored:
     for array in jax.tree.leaves(matrix):
-        refuse_jax_tracer(array)
+        refuse_tracer(array)
         vectors.check_device(array, name)
     return (Dense if isinstance(matrix, jax.Array) else Sparse)(matrix, vectors)
 

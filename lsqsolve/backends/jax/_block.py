@@ -6,9 +6,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lsqsolve.backends.jax._vectors import (
+    JaxVectors,
+    is_explicit,
+    replicated,
+    unsharded_if_explicit,
+)
 from lsqsolve.spaces._array_block import DeviceBlock, DeviceOverlaps
 from lsqsolve.spaces._base import Vector, Vectors
-from lsqsolve.spaces._jax import JaxVectors, is_explicit, replicated, unsharded_if_explicit
 
 _PAGE_BYTES = 1 << 22
 _FEWEST_ROWS, _MOST_ROWS = 4, 128

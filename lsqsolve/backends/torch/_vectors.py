@@ -9,8 +9,17 @@ import torch
 from lsqsolve.spaces._array_api import ArrayVectors
 from lsqsolve.spaces._base import Scalar, Vector
 from lsqsolve.spaces._dtypes import DType
-from lsqsolve.spaces._pending_dots import Pairs, Table
-from lsqsolve.spaces._transforms import refuse_torch_transforms
+from lsqsolve.spaces._pending_dots import DotArray, Pairs
+
+
+def refuse_transforms() -> None:
+    if torch._C._are_functorch_transforms_active():
+        raise TypeError(
+            "a solve cannot run inside torch.func.vmap, grad or another transform, since it reads "
+            "numbers to decide when to stop. Call it outside, and transform or compile (jit) the "
+            "products instead. In place of vmap, give b a column for each problem. For "
+            "derivatives of x, use lsqsolve.autodiff"
+        )
 
 
 def untracked(x: Vector) -> Vector:
@@ -42,7 +51,7 @@ class TorchVectors(ArrayVectors):
     """Tensors like a given one. No operation here is one whose precision autocast would lower."""
 
     def __init__(self, dtype: DType, like: Any) -> None:
-        refuse_torch_transforms()
+        refuse_transforms()
         super().__init__(dtype, like)
 
     def zeros(self, n: int) -> Vector:
@@ -86,11 +95,11 @@ class TorchVectors(ArrayVectors):
             return super().inner(x, y)
         return self._widened(x).vdot(self._widened(y))
 
-    def _tabulate(self, vectors: list[Vector], pairs: Pairs) -> Table:
+    def _tabulate(self, vectors: list[Vector], pairs: Pairs) -> DotArray:
         vectors = list(map(untracked, vectors))
         if len(vectors) == 1 and self._sum_type != self._type:  # widens as it reads
             length = torch.linalg.vector_norm(vectors[0], dtype=self._sum_type)
-            return Table(length, [0] * len(pairs), holds_roots=True)
+            return DotArray(length, [0] * len(pairs), holds_roots=True)
         return super()._tabulate(vectors, pairs)
 
     def _gram(self, block: Any) -> Any:

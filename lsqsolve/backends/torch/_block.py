@@ -2,12 +2,12 @@
 
 import torch
 
+from lsqsolve.backends.torch._cpu import CpuTensors, values, view
+from lsqsolve.backends.torch._vectors import lasting, product, untracked
 from lsqsolve.spaces._array_block import ArrayBlock, DeviceOverlaps
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._block import Block, NumpyBlock, Overlaps
 from lsqsolve.spaces._numpy import numpy_vectors
-from lsqsolve.spaces._torch import lasting, product, untracked
-from lsqsolve.spaces._torch_cpu import CpuTensors, values, view
 
 
 def torch_block(vectors: Vectors) -> Block:

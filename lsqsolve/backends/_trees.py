@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from lsqsolve.backends import library_of
 from lsqsolve.operators._layout import Layout
-from lsqsolve.spaces._array_api import library_of
 from lsqsolve.spaces._base import Vector
 from lsqsolve.spaces._dtypes import dtype_name, working_dtype
 

@@ -10,11 +10,10 @@ import torch
 from torch.nn.attention import SDPBackend, sdpa_kernel
 from torch.utils import _pytree as pytree  # the trees of torch.func, which has no public name
 
-from lsqsolve.operators._trees import TreeLayout
+from lsqsolve.backends._trees import TreeLayout
+from lsqsolve.backends.torch._vectors import autocast_eps, refuse_transforms
 from lsqsolve.spaces._base import Vector
 from lsqsolve.spaces._probe import irregular
-from lsqsolve.spaces._torch import autocast_eps
-from lsqsolve.spaces._transforms import refuse_torch_transforms
 
 Leaves = Sequence[Any]
 
@@ -90,7 +89,7 @@ class Derivative:
     """
 
     def __init__(self, function: Callable[[Any], Any], x: Any) -> None:
-        refuse_torch_transforms()
+        refuse_transforms()
         self._function, self.domain = function, Tree(x, "x")
         # The fused forms of attention cannot give Jv.
         with _recording(), sdpa_kernel(SDPBackend.MATH):

@@ -5,12 +5,12 @@ from typing import Any
 import torch
 from torch.utils import _pytree as pytree  # the trees of torch.func, which has no public name
 
-from lsqsolve.autodiff._binding import Implicit, Leaves
-from lsqsolve.spaces._transforms import refuse_torch_transforms
+from lsqsolve.backends._binding import Implicit, Leaves
+from lsqsolve.backends.torch._vectors import refuse_transforms
 
 
 def flatten(tree: Any) -> tuple[list[Any], Any]:
-    refuse_torch_transforms()
+    refuse_transforms()
     leaves, structure = pytree.tree_flatten(tree)
     if any(map(_has_tangent, leaves)):
         raise TypeError("lsqsolve.autodiff has no forward mode: use backward or autograd.grad")

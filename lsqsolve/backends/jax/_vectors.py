@@ -17,12 +17,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
 
+from lsqsolve.backends.jax._kernels import Update, copy, inner, kernels_for
 from lsqsolve.spaces._array_api import ArrayVectors, device_error
 from lsqsolve.spaces._base import Scalar, Vector
 from lsqsolve.spaces._dtypes import DType
-from lsqsolve.spaces._jax_kernels import Update, copy, inner, kernels_for
-from lsqsolve.spaces._pending_dots import Pairs, Table
-from lsqsolve.spaces._transforms import refuse_jax_tracer
+from lsqsolve.spaces._pending_dots import DotArray, Pairs
+
+
+def refuse_tracer(value: Any) -> None:
+    if isinstance(value, jax.core.Tracer):
+        raise TypeError(
+            "a solve cannot run inside jax.jit, vmap, grad or another transform, since it reads "
+            "numbers to decide when to stop. Call it outside, and jit the products instead. In "
+            "place of vmap, give b a column for each problem. For derivatives of x, use "
+            "lsqsolve.autodiff"
+        )
 
 
 def replicated(sharding: Any) -> Any:
@@ -51,8 +60,8 @@ class JaxVectors(ArrayVectors):
 
     def __init__(self, dtype: DType, like: Any) -> None:
         nothing = copy(np.zeros(0, np.float32))  # under jit even this is traced
-        refuse_jax_tracer(like)
-        refuse_jax_tracer(nothing)
+        refuse_tracer(like)
+        refuse_tracer(nothing)
         self.devices, self._b_shape, self._b_sharding = like.devices(), like.shape, like.sharding
         # Vectors that JAX may move are left so, and follow the products to their devices.
         self._is_free = not like.committed and self.devices == nothing.devices()
@@ -121,8 +130,8 @@ class JaxVectors(ArrayVectors):
     def inner(self, x: Vector, y: Vector) -> Scalar:
         return inner(x, y)
 
-    def _tabulate(self, vectors: list[Vector], pairs: Pairs) -> Table:
-        return Table(kernels_for(len(vectors[0])).dots(vectors, pairs), range(len(pairs)))
+    def _tabulate(self, vectors: list[Vector], pairs: Pairs) -> DotArray:
+        return DotArray(kernels_for(len(vectors[0])).dots(vectors, pairs), range(len(pairs)))
 
     def _next_direction(
         self, w: Vector, v: Vector, carry: float, v_unit: float, next_v_scale: float
@@ -148,7 +157,7 @@ class JaxVectors(ArrayVectors):
         return super().unstacked(unsharded_if_explicit(x), m)
 
     def accept(self, value: Any, name: str, size: int | None = None) -> Vector:
-        refuse_jax_tracer(value)
+        refuse_tracer(value)
         if hasattr(value, "nse"):
             value = value.todense()
         value = super().accept(value, name, size)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import torch
 
+from lsqsolve.backends.torch._vectors import TorchVectors, untracked
 from lsqsolve.kernels._select import native
 from lsqsolve.spaces._base import Scalar, Sums, Vector
 from lsqsolve.spaces._dtypes import DType
 from lsqsolve.spaces._numpy import numpy_vectors
-from lsqsolve.spaces._torch import TorchVectors, untracked
 
 Array = np.ndarray[Any, Any]
 

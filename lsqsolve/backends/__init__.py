@@ -1,0 +1,66 @@
+"""All that knows PyTorch, JAX or CuPy, a folder for each, and the look-up that finds it.
+
+A folder is imported only when one of its arrays is met, so this module imports nothing of ours.
+"""
+
+import importlib
+import sys
+from collections.abc import Mapping
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from lsqsolve.backends._backend import Backend, DifferentiatingBackend
+
+_FOLDERS = {"torch": "torch", "cupy": "cupy", "cupyx": "cupy", "jax": "jax", "jaxlib": "jax"}
+_DIFFERENTIATING = "torch", "jax"
+
+# The only packages that a checkpoint can cause to be imported.
+RESUMABLE = *_FOLDERS.values(), "array_api_strict"
+
+
+def library_of(value: Any) -> str | None:
+    """The top-level package of an array that is not NumPy's, or None for anything else."""
+    if isinstance(value, (np.ndarray, np.generic)):
+        return None
+    for kind in type(value).__mro__:
+        package = kind.__module__.partition(".")[0]
+        if package in _FOLDERS:
+            return _FOLDERS[package]
+    if hasattr(value, "__array_namespace__"):
+        return str(value.__array_namespace__().__name__.partition(".")[0])
+    return None
+
+
+@cache
+def backend_named(library: str) -> "Backend":
+    """That of the library's folder. One without a folder is served by the array API alone."""
+    if library not in _FOLDERS.values():
+        from lsqsolve.backends._backend import Backend
+
+        return Backend(library)
+    backend: Backend = importlib.import_module(f"{__name__}.{library}").BACKEND
+    return backend
+
+
+def backend_of(value: Any) -> "Backend | None":
+    """That of an array or a matrix that is not NumPy's or SciPy's, or None for anything else."""
+    library = library_of(value)
+    return None if library is None else backend_named(library)
+
+
+def backend_of_tree(tree: Any) -> "DifferentiatingBackend | None":
+    """That of the first PyTorch or JAX array that the tree holds, if it holds one."""
+    if library_of(tree) in _DIFFERENTIATING:
+        backend: Any = backend_of(tree)
+        return backend  # type: ignore[no-any-return]
+    branches: Any = ()
+    if isinstance(tree, Mapping):
+        branches = tree.values()
+    elif isinstance(tree, list | tuple):
+        branches = tree
+    elif (jax := sys.modules.get("jax")) and not jax.tree_util.all_leaves([tree]):
+        branches = jax.tree.leaves(tree)  # a class that is registered with JAX
+    return next(filter(None, map(backend_of_tree, branches)), None)
