@@ -1,4 +1,4 @@
-"""The code in the released README and manual still runs, whatever the docs say today."""
+"""The code in each released README and manual still runs, whatever the docs say today."""
 
 import json
 import re
@@ -7,15 +7,24 @@ import warnings
 import numpy as np
 import pytest
 import scipy.io
+from docs.manual import run_python, skip_unless_installed
 from problems import Oracle, assert_close, galahad
 from promises.pinned import FIXTURES
 
 from lsqsolve.cli import main
 
-_, *PARTS = re.split(
-    r"^==== (.*)\n", (FIXTURES / "released_manual.txt").read_text("utf-8"), flags=re.MULTILINE
-)
-PAGES = dict(zip(PARTS[::2], PARTS[1::2], strict=True))
+
+def pages_in(name):
+    _, *parts = re.split(r"^==== (.*)\n", (FIXTURES / name).read_text("utf-8"), flags=re.MULTILINE)
+    return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+PAGES = pages_in("released_manual.txt")
+LATER_PAGES = {
+    f"{release}/{page}": code
+    for release in ("1.1",)
+    for page, code in pages_in(f"released_manual_{release}.txt").items()
+}
 
 
 @pytest.fixture(autouse=True)
@@ -31,6 +40,24 @@ def test_code_blocks(page):
         if page == "tolerances.md":  # it shows a wrong answer, which deserves a warning
             warnings.simplefilter("ignore", RuntimeWarning)
         exec(compile(PAGES[page], page, "exec"), {"__name__": "__main__"})
+
+
+@pytest.mark.parametrize("page", [page for page in LATER_PAGES if not page.endswith("/mpi.md")])
+def test_code_blocks_of_later_releases(page, tmp_path):
+    skip_unless_installed(LATER_PAGES[page])
+    (tmp_path / "page.py").write_text(LATER_PAGES[page], "utf-8")
+    done = run_python("page.py", folder=tmp_path)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", [page for page in LATER_PAGES if page.endswith("/mpi.md")])
+def test_mpi_tutorials_of_later_releases(page, tmp_path):
+    skip_unless_installed(LATER_PAGES[page])
+    (tmp_path / "page.py").write_text(LATER_PAGES[page], "utf-8")
+    assert run_python("-m", "mpi4py", "page.py", "--crash", folder=tmp_path, ranks=2).returncode
+    resumed = run_python("-m", "mpi4py", "page.py", folder=tmp_path, ranks=2)
+    assert resumed.returncode == 0, resumed.stderr
+    assert "CONVERGED" in resumed.stdout
 
 
 def test_command_line(capsys):
