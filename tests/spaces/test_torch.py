@@ -119,7 +119,7 @@ def test_a_device_without_vdot_or_double_precision(kind, dtype, monkeypatch):
             return result
 
     opened(TorchDevice, monkeypatch)
-    monkeypatch.setattr("lsqsolve.spaces._array_api.has_double", lambda like: False)
+    monkeypatch.setattr("lsqsolve.backends.torch.Torch.has_double", lambda self, like: False)
     A, b = random_problem(dtype=dtype)
     with Limited():
         x = one_call(kind, torch.tensor(A), torch.tensor(b), local_size=3).x
