@@ -3,29 +3,14 @@
 import os
 from typing import Any, TextIO
 
-from lsqsolve.nonlinear import _solver as nonlinear
-from lsqsolve.nonlinear._solver import NLS
+import lsqsolve
 from lsqsolve.protocol import CheckpointError
-from lsqsolve.solvers._lsdp import LSDP
-from lsqsolve.solvers._lsmr import LSMR
-from lsqsolve.solvers._lsqr import LSQR
-from lsqsolve.solvers._lsrt import LSRT
-from lsqsolve.solvers._lstr import LSTR
 from lsqsolve.solvers._setup import check_stream
-from lsqsolve.solvers._solver import require_same_step, restored
+from lsqsolve.solvers._shell import StepObject, require_same_step, restored
 from lsqsolve.spaces._mpi import raise_on_all_ranks
 from lsqsolve.storage import _archive, _state
 
 __all__ = ["load"]
-
-_AnySolver = LSQR | LSMR | LSTR | LSRT | LSDP
-_SOLVERS: dict[str, type[_AnySolver]] = {
-    "LSQR": LSQR,
-    "LSMR": LSMR,
-    "LSTR": LSTR,
-    "LSRT": LSRT,
-    "LSDP": LSDP,
-}
 
 
 def load(
@@ -46,7 +31,7 @@ def load(
 
     Returns
     -------
-    LSQR, LSMR, LSTR, LSRT, LSDP or NLS
+    step object
         The solver as it was saved. `run` finds out by itself whether its pending product was
         done; a loop of your own goes on from where it called ``save``.
 
@@ -69,15 +54,14 @@ def load(
         check_stream(out)
         with _archive.reading(path) as archive:
             state = _state.read(archive, space, like)
-            solver: _AnySolver | NLS
-            if state.solver == "NLS":
-                solver = nonlinear.restored(state, space=space, out=out)
-            elif state.solver in _SOLVERS:
-                solver = restored(_SOLVERS[state.solver], state, space=space, out=out)
-            else:
-                raise CheckpointError("it is corrupted: its header has no valid solver")
-    if isinstance(solver, NLS):
-        nonlinear.require_same_step(solver)
-    else:
-        require_same_step(solver)
+            solver = restored(_class_named(state.solver), state, space=space, out=out)
+    require_same_step(solver)
     return solver
+
+
+def _class_named(name: str) -> type[StepObject[Any, Any]]:
+    """The package imports a solver only when it is asked for."""
+    kind = getattr(lsqsolve, name) if name in lsqsolve.__all__ else None
+    if not (isinstance(kind, type) and issubclass(kind, StepObject)):
+        raise CheckpointError("it is corrupted: its header has no valid solver")
+    return kind

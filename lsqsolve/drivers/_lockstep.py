@@ -38,15 +38,12 @@ def _serve_all(tasks: Sequence[Task[Any]], action: Action, *, as_block: bool) ->
             task.serve()
         return
     systems = [task.transform.system for task in tasks]
-    processes, add = [task.stepper.process for task in tasks], systems[0].vectors.combine
     if action is Action.FORWARD:
-        images = forward_block(systems, [process.v for process in processes])
-        for process, image in zip(processes, images, strict=True):
-            process.u = add(process.u, image, 1.0, 1.0)
+        images = forward_block(systems, [task.solver.v for task in tasks])
     else:
-        images = adjoint_block(systems, [process.u for process in processes])
-        for process, image in zip(processes, images, strict=True):
-            process.v = add(process.v, image, 1.0, 1.0)
+        images = adjoint_block(systems, [task.solver.u for task in tasks])
+    for task, image in zip(tasks, images, strict=True):
+        task.stepper.add_product(image)
 
 
 def _step_to_a_product(task: Task[Any]) -> None:

@@ -2,20 +2,19 @@
 
 import os
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
-from typing import Any
+from contextlib import ExitStack
+from typing import Any, Protocol
 
 from attrs import define
 
 from lsqsolve._arguments import flag, real_number
-from lsqsolve.drivers._progress import progress_bar, standing
+from lsqsolve.drivers._progress import progress_bar
+from lsqsolve.drivers._saving import Saver
 from lsqsolve.drivers._task import Task
 from lsqsolve.protocol import Action
-from lsqsolve.stepping._stepper import Stepper
+from lsqsolve.solvers._shell import StepObject, stepper_of
 
 Path = str | os.PathLike[str]
-
-_FORWARD, _ADJOINT, _RESET = Action.FORWARD, Action.ADJOINT, Action.RESET
 
 
 @define(eq=False, repr=False, kw_only=True)
@@ -46,47 +45,37 @@ class Watch:
         return {"verify": self.verify, "whether checkpoint is given": self.checkpoint is not None}
 
 
+class Server(Protocol):
+    """A step object, with the means to do what it asks."""
+
+    @property
+    def solver(self) -> StepObject[Any, Any]: ...
+    def step(self) -> Action: ...
+    def serve(self, *, after_forward: bool = False) -> None: ...
+
+
 def drive(task: Task[Any], watch: Watch) -> None:
+    """Serve a linear solve, by a shorter way if nothing happens between its steps."""
+    if watch.checkpoint is not None:
+        task.record_matrix()
     is_watched = watch.callback is not None or watch.progress or watch.checkpoint is not None
-    if is_watched or task.restates_history or task.transform.system.weighted.prefers_rows:
-        _drive_with_care(task, watch)
+    if is_watched or task.acts_between_steps:
+        drive_watched(task, watch)
     else:
-        _drive_plainly(task)
+        task.serve_to_the_end()
 
 
-def _drive_plainly(task: Task[Any]) -> None:
-    stepper, products = task.stepper, task.transform.system.products
-    if stepper.owes_product():
-        task.serve()
-
-    # `Task.serve` once more, in line: on a small problem the cost of calling it would show.
-    step, process, swept = stepper.step, stepper.process, False
-    forward, adjoint, follow = products.forward, products.adjoint, products.adjoint_after_forward
-    while action := step():
-        if action is _FORWARD:
-            process.u = forward(process.u, process.v)
-        elif action is _ADJOINT:
-            process.v = (follow if swept and stepper.u_kept else adjoint)(process.v, process.u)
-        elif action is _RESET:
-            task.serve()
-        swept = action is _FORWARD
-
-
-def _drive_with_care(task: Task[Any], watch: Watch) -> None:
-    from lsqsolve.drivers._saving import Saver
-
-    solver, stepper = task.solver, task.stepper
+def drive_watched(server: Server, watch: Watch) -> None:
+    """Serve any step object, with the callback, the progress bar and the checkpoints."""
+    solver, stepper = server.solver, stepper_of(server.solver)
     with ExitStack() as stack:
         saver = show = None
         if watch.progress:
-            show = stack.enter_context(_progress_bar(stepper))
+            show = stack.enter_context(progress_bar(stepper))
         if watch.checkpoint is not None:
-            if stepper.transform_record.matrix is None:
-                stepper.transform_record.matrix = task.transform.system.weighted.fingerprint()
-            saver = Saver(solver, watch.checkpoint, watch.checkpoint_every, stepper.space)
-            stack.enter_context(saver)
+            saver = stack.enter_context(Saver(solver, watch.checkpoint, watch.checkpoint_every))
         if watch.callback is not None:
-            stack.enter_context(stepper.pausing())  # so that a stop() there wastes no product
+            stack.enter_context(stepper.pausing())
 
         seen, swept, owed = stepper.iter, False, stepper.owes_product()
         while True:
@@ -95,24 +84,16 @@ def _drive_with_care(task: Task[Any], watch: Watch) -> None:
                     seen = stepper.iter
                     watch.callback(solver)
                 if owed:
-                    task.serve(after_forward=swept)
-                    swept = stepper.action is _FORWARD
+                    server.serve(after_forward=swept)
+                    swept = stepper.action is Action.FORWARD
             except BaseException:
                 if saver:
                     saver.after_failure()
                 raise
             if stepper.action is Action.DONE:
                 return
-            owed = bool(task.step())
+            owed = bool(server.step())
             if show:
                 show()
             if saver and owed:
                 saver.between_steps()
-
-
-def _progress_bar(stepper: Stepper) -> AbstractContextManager[Callable[[], None]]:
-    def describe() -> str:
-        info, (target, _) = stepper.info(), stepper.targets()
-        return standing(info.r_norm, info.grad_norm, target, is_done=stepper.is_done)
-
-    return progress_bar(stepper.name, lambda: stepper.iter + stepper.iter_pass2, describe)

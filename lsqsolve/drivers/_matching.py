@@ -4,12 +4,9 @@ import os
 from collections.abc import Container
 from typing import TypeVar
 
-from attrs import asdict, evolve
-
-from lsqsolve.drivers._rank_files import load_if_saved
+from lsqsolve.drivers._saving import resumed_or
 from lsqsolve.drivers._transform import Transform
-from lsqsolve.protocol import CheckpointError, Status
-from lsqsolve.solvers._declaring import role_of
+from lsqsolve.protocol import CheckpointError
 from lsqsolve.solvers._solver import Solver, stepper_of
 from lsqsolve.spaces._mpi import raise_on_all_ranks
 
@@ -67,37 +64,10 @@ def saved_or(
     fresh: _S, transform: Transform, path: str | os.PathLike[str], given: Container[str]
 ) -> _S:
     """The solver in the file, if there is one. `given` names the options that the caller set."""
-    stepper = stepper_of(fresh)
-    saved: _S | None = load_if_saved(path, space=stepper.space, like=transform.b, out=stepper.out)
-    if saved is None:
-        return fresh
-    try:
-        _take_over(saved, fresh, transform, given)
-    except CheckpointError as error:
-        raise CheckpointError(
-            f"cannot resume from {os.fspath(path)}: {error}. To start afresh, remove the file"
-        ) from None
-    return saved
 
+    def check(saved: _S) -> None:
+        if stepper_of(saved).transform_record.damp != transform.system.damp:
+            raise CheckpointError("the solve began with another damp, precond or penalty")
+        check_same_problem(saved, transform, CheckpointError)
 
-def _take_over(saved: Solver, fresh: Solver, transform: Transform, given: Container[str]) -> None:
-    """Let a loaded solver stand in for a new one, whose limits and tolerances it takes."""
-    if not isinstance(saved, Solver):
-        raise CheckpointError(f"it holds a nonlinear fit, an {type(saved).__name__}")
-    old, new = stepper_of(saved), stepper_of(fresh)
-    kinds = [f"{stepper.name} in {stepper.vectors.dtype}" for stepper in (old, new)]
-    if kinds[0] != kinds[1]:
-        raise CheckpointError(f"the solve began as {kinds[0]}, not {kinds[1]}")
-    if old.transform_record.damp != new.transform_record.damp:
-        raise CheckpointError("the solve began with another damp, precond or penalty")
-    check_same_problem(saved, transform, CheckpointError)
-    before, now = asdict(old.options), asdict(new.options)
-    for name in now:
-        role = role_of(new.options, name)
-        if role == "storage" and name not in given:  # the default may have changed since
-            now[name] = before[name]
-        if role in ("problem", "storage") and before[name] != now[name]:
-            raise CheckpointError(f"the solve began with {name}={before[name]}, not {now[name]}")
-    old.adopt(evolve(new.options, **now))
-    if old.is_done and (before != now or saved.status is Status.STOPPED):
-        saved.resume()
+    return resumed_or(fresh, path, given=given, check=check)

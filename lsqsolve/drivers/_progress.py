@@ -6,6 +6,7 @@ from math import log10
 from typing import Any
 
 from lsqsolve._extras import require
+from lsqsolve.stepping._base import BaseStepper
 
 
 def new_bar(name: str, *, initial: int = 0, total: int | None = None, unit: str = "it") -> Any:
@@ -14,26 +15,25 @@ def new_bar(name: str, *, initial: int = 0, total: int | None = None, unit: str 
 
 
 @contextmanager
-def progress_bar(
-    name: str, count: Callable[[], int], standing: Callable[[], str]
-) -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each step. `standing` is called only when it is shown."""
-    with new_bar(name, initial=count()) as bar:
+def progress_bar(stepper: BaseStepper[Any, Any]) -> Iterator[Callable[[], None]]:
+    """Yield a function to call after each step."""
+    with new_bar(stepper.name, initial=stepper.iter + stepper.iter_pass2) as bar:
 
         def show() -> None:
-            if bar.update(count() - bar.n):
-                bar.set_postfix_str(standing())
+            if bar.update(stepper.iter + stepper.iter_pass2 - bar.n):
+                bar.set_postfix_str(_standing(stepper))
 
         yield show
-        bar.set_postfix_str(standing())
+        bar.set_postfix_str(_standing(stepper))
 
 
-def standing(r_norm: float, grad_norm: float, target: float, *, is_done: bool) -> str:
+def _standing(stepper: BaseStepper[Any, Any]) -> str:
     """How far the gradient is from its target, which is NaN or zero if there is none."""
-    text = f"r_norm {r_norm:.4e}, gradient {grad_norm:.1e}"
+    info, (target, _) = stepper.info(), stepper.targets()
+    text = f"r_norm {info.r_norm:.4e}, gradient {info.grad_norm:.1e}"
     if not target > 0.0:
         return text
     text += f", target {target:.1e}"
-    if grad_norm > target and not is_done:
-        text += f" ({log10(grad_norm / target):.1f} digits to go)"
+    if info.grad_norm > target and not stepper.is_done:
+        text += f" ({log10(info.grad_norm / target):.1f} digits to go)"
     return text

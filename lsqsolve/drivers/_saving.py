@@ -1,35 +1,73 @@
-"""Checkpoints during a run, and Ctrl-C at a moment when one can be written."""
+"""A run's checkpoint: resuming from it, writing it, and Ctrl-C at a moment when it can be."""
 
 import os
 import signal
 import threading
+from collections.abc import Callable, Container
 from time import perf_counter
 from types import FrameType
-from typing import Any, Protocol, Self
+from typing import Any, Self, TypeVar
+
+from attrs import asdict, evolve
 
 from lsqsolve._warn import warn
-from lsqsolve.drivers._rank_files import save_together
+from lsqsolve.drivers._rank_files import Path, load_if_saved, save_together
 from lsqsolve.operators._calling import call_out
-from lsqsolve.protocol import Action, Status
+from lsqsolve.protocol import Action, CheckpointError, Status
+from lsqsolve.solvers._declaring import decisive, role_of
+from lsqsolve.solvers._shell import StepObject, stepper_of
 from lsqsolve.spaces._mpi import MPISpace, ranks_of
 
+_S = TypeVar("_S", bound=StepObject[Any, Any])
 
-class Savable(Protocol):
-    @property
-    def action(self) -> Action | None: ...
-    @property
-    def status(self) -> Status: ...
-    def save(self, path: str | os.PathLike[str]) -> None: ...
+
+def resumed_or(fresh: _S, path: Path, *, given: Container[str], check: Callable[[_S], None]) -> _S:
+    """The solver in the file, if there is one, with the limits and tolerances of the fresh one.
+
+    `given` names the options that the caller set. `check` raises a CheckpointError unless the
+    loaded solver began with the problem at hand.
+    """
+    new = stepper_of(fresh)
+    saved: _S | None = load_if_saved(path, space=new.space, like=fresh.u, out=new.out)
+    if saved is None:
+        return fresh
+    old = stepper_of(saved)
+    try:
+        kinds = [f"{stepper.name} in {stepper.vectors.dtype}" for stepper in (old, new)]
+        if kinds[0] != kinds[1]:
+            raise CheckpointError(f"the solve began as {kinds[0]}, not {kinds[1]}")
+        check(saved)
+        options = _options_to_go_on_with(old.options, new.options, given)
+    except CheckpointError as error:
+        raise CheckpointError(
+            f"cannot resume from {os.fspath(path)}: {error}. To start afresh, remove the file"
+        ) from None
+    if old.is_done and not (old.is_final and decisive(options) == decisive(old.options)):
+        old.check_finished("resume")
+        old.reopen(options)
+    else:
+        old.adopt(options)
+    return saved
+
+
+def _options_to_go_on_with(old: Any, new: Any, given: Container[str]) -> Any:
+    before, now = asdict(old), asdict(new)
+    for name in now:
+        role = role_of(new, name)
+        if role == "storage" and name not in given:  # the default may have changed since
+            now[name] = before[name]
+        if role in ("problem", "storage") and before[name] != now[name]:
+            raise CheckpointError(f"the solve began with {name}={before[name]}, not {now[name]}")
+    return evolve(new, **now)
 
 
 class Saver:
     """Saves a solver on entry, every so often, and at the end."""
 
-    def __init__(
-        self, solver: Savable, path: str | os.PathLike[str], every: float, space: Any
-    ) -> None:
+    def __init__(self, solver: StepObject[Any, Any], path: Path, every: float) -> None:
         self._solver, self._path, self._every = solver, path, every
-        self._space, self._distributed = space, isinstance(space, MPISpace)
+        self._space = stepper_of(solver).space
+        self._distributed = isinstance(self._space, MPISpace)
         self._interrupted = self._handling = False
 
     def __enter__(self) -> Self:

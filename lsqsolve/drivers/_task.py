@@ -35,6 +35,24 @@ class Task(Generic[_S]):
             wanted = ranks_of(self.stepper.space).gather(wanted[0])
         self.restates_history = transform.is_reformulated and any(wanted)
 
+    @property
+    def acts_between_steps(self) -> bool:
+        return self.restates_history or self.transform.system.weighted.prefers_rows
+
+    def record_matrix(self) -> None:
+        """Have a checkpoint know A again. This may cost a product."""
+        if self.stepper.transform_record.matrix is None:
+            self.stepper.transform_record.matrix = self.transform.system.weighted.fingerprint()
+
+    def serve_to_the_end(self) -> None:
+        stepper, products = self.stepper, self.transform.system.products
+        if stepper.owes_product():
+            self.serve()
+        while stepper.step_through_products(
+            products.forward, products.adjoint, products.adjoint_after_forward
+        ):
+            self.serve()
+
     def step(self) -> Action:
         """Step, and measure a new entry of the history if that would not be the caller's."""
         stepper, before = self.stepper, self.stepper.iter
@@ -50,14 +68,10 @@ class Task(Generic[_S]):
         """Do the pending action. `after_forward` says that the last one served was a FORWARD."""
         stepper = self.stepper
         products = self.transform.system.products_at(stepper.iter)
-        action, process = stepper.action, stepper.process
-        if action is Action.FORWARD:
-            process.u = products.forward(process.u, process.v)
-        elif action is Action.ADJOINT and after_forward and stepper.u_kept:
-            process.v = products.adjoint_after_forward(process.v, process.u)
-        elif action is Action.ADJOINT:
-            process.v = products.adjoint(process.v, process.u)
-        elif action is Action.RESET:
+        is_swept = after_forward and stepper.u_kept
+        adjoint = products.adjoint_after_forward if is_swept else products.adjoint
+        stepper.multiply(products.forward, adjoint)
+        if stepper.action is Action.RESET:
             self.solver.u = self.transform.b
 
     def reopens_for_xtol(self) -> bool:

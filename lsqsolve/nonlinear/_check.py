@@ -13,11 +13,11 @@ from attrs import define
 from lsqsolve._warn import warn
 from lsqsolve.nonlinear._entries import dot_u, dot_v, larger, reciprocal
 from lsqsolve.nonlinear._point import Point
-from lsqsolve.nonlinear._request import Request
 from lsqsolve.nonlinear._scaling import Scaling
 from lsqsolve.nonlinear._stopping import Stopping
 from lsqsolve.protocol import Action, AdjointWarning, Reason
 from lsqsolve.spaces._base import UVector, Vectors, VVector
+from lsqsolve.stepping._requests import Request
 
 _SECOND_STEP = 4.0  # times the first
 _LONG_STEP = 0.5  # to tell a minimum where J = 0 from a plateau

@@ -23,13 +23,13 @@ from lsqsolve.nonlinear._entries import larger, reciprocal
 from lsqsolve.nonlinear._options import NlsOptions
 from lsqsolve.nonlinear._point import Point
 from lsqsolve.nonlinear._region import METHODS, Outcome, Region, TrustRegion
-from lsqsolve.nonlinear._request import PRODUCTS, Request
 from lsqsolve.nonlinear._scaling import Scaling
 from lsqsolve.nonlinear._stopping import MODEST_CHANGE, Care, Stopping
 from lsqsolve.nonlinear._subproblem import Step, Subproblem
 from lsqsolve.nonlinear._survey import Survey, Table, new_survey
 from lsqsolve.protocol import Action, ConvergenceTest, Reason, Status
 from lsqsolve.spaces._base import UVector, Vector, Vectors, VVector
+from lsqsolve.stepping._requests import PRODUCTS, Request
 
 _NEGLIGIBLE_START = 1e-4  # an x0 with less effect on r than this says nothing of x's size
 _BOLD_START = 100.0

@@ -3,43 +3,35 @@
 The rules are those of the linear solvers' format 2, whose state is nested under "linear".
 """
 
-from typing import Any, TextIO
-
-import attrs
+from typing import Any
 
 from lsqsolve.nonlinear._check import JacobianCheck
 from lsqsolve.nonlinear._effort import Effort
 from lsqsolve.nonlinear._fit import Fit, Linearisation
 from lsqsolve.nonlinear._info import NlsInfo
-from lsqsolve.nonlinear._options import NlsOptions
 from lsqsolve.nonlinear._point import Point
 from lsqsolve.nonlinear._region import CubicPenalty, TrustRegion
-from lsqsolve.nonlinear._request import Exchange
+from lsqsolve.nonlinear._request import FitExchange
 from lsqsolve.nonlinear._scaling import Scaling
 from lsqsolve.nonlinear._stepper import FitStepper
 from lsqsolve.nonlinear._stopping import Stopping
 from lsqsolve.nonlinear._subproblem import Subproblem
 from lsqsolve.nonlinear._survey import Sketch, Table
-from lsqsolve.protocol import CheckpointError
-from lsqsolve.solvers._declaring import make_options
 from lsqsolve.solvers._lsrt import LSRT
 from lsqsolve.solvers._lstr import LSTR
-from lsqsolve.solvers._solver import restored, state_of
-from lsqsolve.spaces._choose import choose_vectors
-from lsqsolve.stepping._halting import Clock, Halting
-from lsqsolve.storage import _format2
-from lsqsolve.storage._codec import Codec, Record, copy_arrays
+from lsqsolve.solvers._shell import nest, nested
+from lsqsolve.storage._codec import Record
+from lsqsolve.storage._format import Format
 from lsqsolve.storage._state import State
 
 RECORDS = (
     Record(
         "stepper",
         FitStepper,
-        "fit exchange halting shape origin action reason awaits_answer must_name_x evaluations "
-        "products shown history",
+        "fit=machine exchange halting shape origin action reason=ending awaits_answer must_name_x "
+        "evaluations products shown history",
     ),
-    Record("exchange", Exchange, "u v trial r factor r_touched r_eps"),
-    *(record for record in _format2.RECORDS if record.cls in (Halting, Clock)),
+    Record("exchange", FitExchange, "u v trial r factor r_touched r_eps"),
     Record(
         "info",
         NlsInfo,
@@ -72,53 +64,20 @@ RECORDS = (
     Record("subproblem", Subproblem, "inverse_scale restarts"),
     Record("check", JacobianCheck, "eps direction product quotient defect is_flat better"),
 )
-_CODEC = Codec(RECORDS)
-_LINEAR: dict[str, type[LSTR] | type[LSRT]] = {"LSTR": LSTR, "LSRT": LSRT}
 
 
-def encode(stepper: FitStepper, *, copy: bool) -> State:
-    fit = stepper.fit
-    stepper.halting.clock.read()
-    tree, arrays = _CODEC.encode(stepper)
-    tree["options"] = attrs.asdict(fit.options) | {"ctest": int(fit.options.ctest)}
-    columns = fit.jacobian.survey.columns if isinstance(fit.jacobian.survey, Table) else []
-    tree["table_columns"], tree["linear"] = len(columns), None
-    arrays |= {f"table.{j}": ("u", column) for j, column in enumerate(columns)}
-    if fit.subproblem is not None:
-        linear = state_of(fit.subproblem.solver, copy=False)
-        tree["linear"] = {"solver": linear.solver, "state": linear.tree}
-        arrays |= {f"linear.{name}": entry for name, entry in linear.arrays.items()}
-    arrays = copy_arrays(arrays, fit.vectors) if copy else arrays
-    return State(solver="NLS", tree=tree, arrays=arrays, vectors=fit.vectors)
+class _FitFormat(Format):
+    def encode(self, stepper: FitStepper) -> State:
+        state, fit = super().encode(stepper), stepper.machine
+        columns = fit.jacobian.survey.columns if isinstance(fit.jacobian.survey, Table) else []
+        state.tree["table_columns"] = len(columns)
+        state.arrays |= {f"table.{j}": ("u", column) for j, column in enumerate(columns)}
+        nest(state, fit.subproblem.solver if fit.subproblem else None)
+        return state
+
+    def _extras(self, state: State, space: Any) -> dict[str, Any]:
+        columns = [state.arrays[f"table.{j}"][1] for j in range(state.tree["table_columns"])]
+        return {"columns": columns, "solver": nested(state, (LSTR, LSRT), space)}
 
 
-def decode(state: State, *, space: Any, out: TextIO | None) -> FitStepper:
-    tree, arrays = state.tree, state.arrays
-    try:
-        supplied = {
-            "options": make_options(NlsOptions, tree["options"], "NLS"),
-            "columns": [arrays[f"table.{j}"][1] for j in range(tree["table_columns"])],
-            "solver": None if tree["linear"] is None else _linear_solver(state, space),
-        }
-    except CheckpointError:
-        raise
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise CheckpointError(f"the checkpoint is corrupted: {error!r}") from None
-    supplied |= {"vectors": state.vectors, "space": space, "out": out}
-    return _CODEC.decode(FitStepper, tree, arrays, supplied)
-
-
-def _linear_solver(state: State, space: Any) -> LSTR | LSRT:
-    node, (_, like) = state.tree["linear"], state.arrays["point.x"]
-    nested = State(
-        solver=node["solver"],
-        tree=node["state"],
-        arrays={
-            name.removeprefix("linear."): entry
-            for name, entry in state.arrays.items()
-            if name.startswith("linear.")
-        },
-        vectors=choose_vectors(like, state.vectors.dtype, space),
-    )
-    solver: LSTR | LSRT = restored(_LINEAR[nested.solver], nested, space=space, out=None)
-    return solver
+FORMAT = _FitFormat(RECORDS, like="point.x")

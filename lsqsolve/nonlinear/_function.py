@@ -1,27 +1,25 @@
 """nls, the one-call function."""
 
-import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Unpack
 
-import attrs
 from attrs import field, frozen
 
 from lsqsolve._warn import warn
-from lsqsolve.drivers._loop import Path, Watch
+from lsqsolve.drivers._loop import Path, Watch, drive_watched
+from lsqsolve.drivers._saving import resumed_or
 from lsqsolve.nonlinear._info import NlsInfo
 from lsqsolve.nonlinear._model import Function, Model
 from lsqsolve.nonlinear._options import NlsKeywords, NlsOptions
-from lsqsolve.nonlinear._serving import Server, drive
+from lsqsolve.nonlinear._serving import Server
 from lsqsolve.nonlinear._setup import new_stepper
-from lsqsolve.nonlinear._solver import NLS, checked_options, holding, stepper_of
-from lsqsolve.nonlinear._stepper import FitStepper
+from lsqsolve.nonlinear._solver import NLS, checked_options
 from lsqsolve.operators._arrays import flat
 from lsqsolve.protocol import CheckpointError, ConvergenceWarning, Reason, Status
-from lsqsolve.solvers._declaring import changed, decisive
 from lsqsolve.solvers._keywords import showing_options
 from lsqsolve.solvers._setup import check_stream
-from lsqsolve.spaces._base import Vector
+from lsqsolve.solvers._shell import holding, stepper_of
 from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
 
 _ADVICE = {
@@ -157,10 +155,12 @@ def nls(
         space=space,
         out=out,
     )
+    solver = holding(NLS, stepper)
     if checkpoint is not None:
-        stepper = _saved_or(stepper, r0, checkpoint)
-    solver = holding(stepper, model.x_layout)
-    drive(solver, Server(solver, model, r0), watch)
+        stepper.origin = (*model.vectors.fingerprint(r0), solver.info.x_norm)
+        solver = resumed_or(solver, checkpoint, given=given, check=partial(_require_same, solver))
+    stepper_of(solver).layout = model.x_layout
+    drive_watched(Server(solver, model, r0), watch)
 
     info = solver.info
     if not info.converged and info.reason is not Reason.STOPPED:
@@ -170,42 +170,16 @@ def nls(
     return NlsResult(x=x, status=solver.status, info=info, solver=solver, history=solver.history)
 
 
-def _saved_or(fresh: FitStepper, r0: Vector, path: Path) -> FitStepper:
-    """The fit in the file, if there is one, with the limits and tolerances of the fresh one."""
-    from lsqsolve.drivers._rank_files import load_if_saved
-
-    fit = fresh.fit
-    fresh.origin = (*fit.vectors.fingerprint(r0), fit.point.x_norm)
-    loaded = load_if_saved(path, space=fit.space, like=fit.point.x, out=fresh.out)
-    if loaded is None:
-        return fresh
-    try:
-        if not isinstance(loaded, NLS):
-            raise ValueError(f"it holds an {type(loaded).__name__}")
-        saved = stepper_of(loaded)
-        _require_same_problem(saved, fresh)
-        options = changed(
-            saved.fit.options, attrs.asdict(fit.options), "nls", ("control", "output")
-        )
-    except ValueError as error:
-        raise CheckpointError(
-            f"cannot resume from {os.fspath(path)}: {error}. To start afresh, remove the file"
-        ) from None
-    if saved.status is Status.CONVERGED and decisive(options) == decisive(saved.fit.options):
-        return saved
-    saved.ask_again()
-    saved.adopt(options)
-    return saved
-
-
-def _require_same_problem(saved: FitStepper, fresh: FitStepper) -> None:
-    vectors = fresh.fit.vectors
-    if (saved.shape, saved.fit.vectors.dtype) != (fresh.shape, vectors.dtype):
-        raise ValueError(f"it holds a fit of shape {saved.shape} in {saved.fit.vectors.dtype}")
+def _require_same(solver: NLS, loaded: NLS) -> None:
+    """Raise unless a loaded fit began as this new one does."""
+    fresh, saved = stepper_of(solver), stepper_of(loaded)
+    vectors = fresh.vectors
+    if saved.shape != fresh.shape:
+        raise CheckpointError(f"it holds a fit of shape {saved.shape}")
     if not saved.origin:
-        raise ValueError("it was not written by nls(checkpoint=), so its problem is unknown")
+        raise CheckpointError("it was not written by nls(checkpoint=), so its problem is unknown")
     *r_saved, x_saved = saved.origin
     *r_fresh, x_fresh = fresh.origin
     same_x = abs(x_saved - x_fresh) <= vectors.agreement * x_fresh
     if not (same_x and vectors.same_fingerprint(r_saved, r_fresh)):
-        raise ValueError("it began with another x0, residual or weights")
+        raise CheckpointError("it began with another x0, residual or weights")

@@ -9,7 +9,7 @@ from lsqsolve.nonlinear._entries import larger
 from lsqsolve.nonlinear._fit import Fit, Linearisation
 from lsqsolve.nonlinear._options import NlsOptions
 from lsqsolve.nonlinear._point import Point
-from lsqsolve.nonlinear._request import Exchange
+from lsqsolve.nonlinear._request import FitExchange
 from lsqsolve.nonlinear._scaling import Scaling
 from lsqsolve.nonlinear._stepper import FitStepper
 from lsqsolve.nonlinear._stopping import Stopping
@@ -77,15 +77,24 @@ def new_stepper(
             n=shape[1], table_bytes=m * n * vectors.dtype.itemsize if can_tabulate else None
         ),
     )
-    exchange = Exchange(
+    exchange = FitExchange(
         vectors=vectors,
         u=vectors.zeros(m),
         v=vectors.zeros(n),
         trial=vectors.copy(x),
         r=vectors.zeros(m),
     )
-    halting = Halting(vectors=vectors)
-    return FitStepper(fit=fit, exchange=exchange, halting=halting, out=out, shape=shape)
+    return FitStepper(
+        name="NLS",
+        vectors=vectors,
+        space=space,
+        out=out,
+        options=options,
+        shape=shape,
+        halting=Halting(vectors=vectors),
+        machine=fit,
+        exchange=exchange,
+    )
 
 
 def _checked_scale(value: Any, n: int, vectors: Vectors) -> tuple[str, Vector]:

@@ -9,11 +9,11 @@ from attrs import define
 
 from lsqsolve.nonlinear._entries import dot_u, dot_v
 from lsqsolve.nonlinear._point import Point
-from lsqsolve.nonlinear._request import Request
 from lsqsolve.protocol import Action, Status
 from lsqsolve.solvers._lsrt import LSRT
 from lsqsolve.solvers._lstr import LSTR
 from lsqsolve.spaces._base import Vector, VVector
+from lsqsolve.stepping._requests import Request
 
 
 class Step(NamedTuple):

@@ -10,7 +10,6 @@ from attrs import define, field
 from lsqsolve.nonlinear._effort import ENOUGH_PROBES, FEWEST_PROBES, Effort
 from lsqsolve.nonlinear._entries import working
 from lsqsolve.nonlinear._point import Point
-from lsqsolve.nonlinear._request import Request
 from lsqsolve.nonlinear._scaling import are_uneven
 from lsqsolve.operators._columns import column_lengths
 from lsqsolve.operators._maps import Map
@@ -18,6 +17,7 @@ from lsqsolve.operators._matrices import as_map
 from lsqsolve.protocol import Action
 from lsqsolve.spaces._base import UVector, Vector, Vectors, VVector
 from lsqsolve.spaces._mpi import MPIVectors
+from lsqsolve.stepping._requests import Request
 
 
 class Survey(ABC):

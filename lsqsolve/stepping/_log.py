@@ -1,7 +1,7 @@
 """The printed log."""
 
 import sys
-from typing import Any, Protocol, TextIO
+from typing import Any, ClassVar, Protocol, TextIO
 
 from attrs import frozen
 
@@ -28,9 +28,9 @@ class Log:
     options: PrintOptions
     out: TextIO | None
     # The fields of an info that are printed: on each line, and in the summary.
-    columns: tuple[str, ...] = ("r_norm", "grad_norm", "x_norm", "multiplier", "a_norm", "a_cond")
-    counts: tuple[str, ...] = ("iter", "iter_pass2", "products")
-    norms: tuple[str, ...] = ("obj", "r_norm", "grad_norm", "x_norm", "multiplier")
+    COLUMNS: ClassVar = "r_norm grad_norm x_norm multiplier a_norm a_cond"
+    COUNTS: ClassVar = "iter iter_pass2 products"
+    NORMS: ClassVar = "obj r_norm grad_norm x_norm multiplier"
 
     def _write(self, line: str) -> None:
         print(self.options.prefix + line, file=sys.stdout if self.out is None else self.out)
@@ -44,10 +44,11 @@ class Log:
     def heading(self, title: str) -> None:
         self._write(title)
         if self.options.stop_print != 0:
-            self._write(f"{'iter':>7}" + "".join(f"{name:>15}" for name in self.columns))
+            self._write(f"{'iter':>7}" + "".join(f"{name:>15}" for name in self.COLUMNS.split()))
 
     def iteration(self, info: Any) -> None:
-        self._write(f"{info.iter:7d}" + "".join(f"{getattr(info, c):15.7e}" for c in self.columns))
+        cells = (f"{getattr(info, name):15.7e}" for name in self.COLUMNS.split())
+        self._write(f"{info.iter:7d}" + "".join(cells))
 
     def newton_steps_of(self, k: int) -> Report | None:
         return self._newton_step if self.options.print_level > 1 and self.shows(k) else None
@@ -59,7 +60,6 @@ class Log:
 
     def summary(self, status: str, info: Any) -> None:
         self._write(f"{status}: {info.reason.message}")
-        counts = [f"{name} {getattr(info, name)}" for name in self.counts]
-        self._write(
-            ", ".join(counts + [f"{name} {getattr(info, name):.7e}" for name in self.norms])
-        )
+        counts = [f"{name} {getattr(info, name)}" for name in self.COUNTS.split()]
+        norms = [f"{name} {getattr(info, name):.7e}" for name in self.NORMS.split()]
+        self._write(", ".join(counts + norms))

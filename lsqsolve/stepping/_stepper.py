@@ -1,12 +1,11 @@
-"""The state machine that every solver shares. Every change of phase is in this file.
+"""The state machine that LSQR and its kin share. Every change of phase is in this file.
 
 `step()` runs the transition of the phase that the stepper is in. A transition returns the next
 action, or None if it has nothing to ask and the next transition should follow at once.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TextIO
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from attrs import define, evolve, field
@@ -18,11 +17,11 @@ from lsqsolve.methods._guess import Guess
 from lsqsolve.methods._method import Ending, Method
 from lsqsolve.methods._one_pass import OnePass
 from lsqsolve.protocol import Action, Info, ProtocolError, Reason, Status, status_after
-from lsqsolve.spaces._base import Vectors
-from lsqsolve.stepping._halting import Clock, Halting
+from lsqsolve.spaces._base import Vector
+from lsqsolve.stepping._base import BaseStepper
+from lsqsolve.stepping._halting import Clock
 from lsqsolve.stepping._phase import PendingProduct, Phase
 from lsqsolve.stepping._transform_record import TransformRecord
-from lsqsolve.stepping._watching import Watcher
 
 if TYPE_CHECKING:
     from lsqsolve.solvers._options import Options
@@ -33,44 +32,31 @@ _AWAIT_FORWARD, _AWAIT_ADJOINT, _REPLAY = Phase.FORWARD, Phase.ADJOINT, Phase.RE
 
 
 @define(eq=False, repr=False, kw_only=True)
-class Stepper:
+class Stepper(BaseStepper["Options", Info]):
     """Gets columns of the Golub–Kahan process from the caller, for a method to take."""
 
-    name: str
-    vectors: Vectors
-    space: Any
-    out: TextIO | None
-    options: "Options"
-    shape: tuple[int, int]  # over all ranks
     b_fingerprint: tuple[float, float]
     transform_record: TransformRecord
     method: Method
     guess: Guess | None = None
-    halting: Halting
 
     phase: Phase = Phase.START
-    action: Action | None = None
     pending: PendingProduct | None = None
     ending: Ending | None = None  # from the end of a solve until the next step
-    products: int = 0
-    u_kept: bool = False  # whether an ADJOINT is for u as the last FORWARD left it
+    u_kept: bool = False
     history: list[Info] = field(factory=list)
 
     process: GolubKahan = field(init=False)
     explain_adjoint: Callable[[], str] | None = field(default=None, init=False)  # for the warning
-    _watcher: Watcher = field(init=False)
-    _pausing: bool = field(default=False, init=False)
     _prefers_unit_vectors: bool = field(init=False)
 
     def __attrs_post_init__(self) -> None:
-        self.process, self._prefers_unit_vectors = self.method.process, self.vectors.xp is not np
+        self.process = self.operands = self.method.process
+        self._prefers_unit_vectors = self.vectors.xp is not np
         self.adopt(self.options)
 
     def adopt(self, options: "Options") -> None:
-        """Take these limits, tolerances and printing options from now on."""
-        self.options = options
-        self._watcher = Watcher(options, self.out, self.shape[1], self._pausing)
-        self.halting.set_time_limit(options.time_limit)
+        super().adopt(options)
         self.prefer_unit_vectors(self._prefers_unit_vectors)
         log = self._watcher.log
         self.method.adopt(options, self.shape, log.newton_steps_of if log else None)
@@ -80,16 +66,8 @@ class Stepper:
         asked, self._prefers_unit_vectors = self.options.unit_vectors, preferred
         self.process.unit_vectors = preferred if asked is None else asked
 
-    @contextmanager
-    def pausing(self) -> Iterator[None]:
-        """Ask for a TEST after each iteration, so that a stop() there wastes no product."""
-        self._pausing = True
-        try:
-            self.adopt(self.options)
-            yield
-        finally:
-            self._pausing = False
-            self.adopt(self.options)
+    def _usual_test_gap(self) -> int:
+        return min(self.shape[1], 10)
 
     # The caller's side.
 
@@ -117,17 +95,10 @@ class Stepper:
             # Nothing is known of x without these first products, so make sure of them.
             self.pending, self.phase = PendingProduct(self.phase), Phase.REOFFER
 
-    def check_finished(self, verb: str) -> None:
-        if self.ending is None:
-            raise ProtocolError(
-                f"{verb}() needs a finished solver, but the status is {self.status.name}: "
-                "call stop() and serve step() until DONE first"
-            )
-        if self.ending.reason is Reason.NOT_FINITE:
-            raise ProtocolError(f"cannot {verb} after NOT_FINITE: the Krylov space is spoilt")
+    def _has_ended(self) -> bool:
+        return self.ending is not None
 
     def reopen(self, options: "Options", *, new_clock: bool = False) -> None:
-        """Leave DONE, under new options."""
         assert self.ending is not None
         self.method.check_resumable(self.ending.point)
         self.adopt(options)
@@ -138,7 +109,6 @@ class Stepper:
             self.halting.clock = Clock()
 
     def owes_product(self) -> bool:
-        """Whether the pending action must be served before the next step. If unsure, it must."""
         if self.phase is Phase.REPEATED and self.pending:
             self.pending.take_back(self.process)
         elif self.phase is Phase.GUESS and self.guess:
@@ -281,9 +251,7 @@ class Stepper:
         """Do what the method has decided: end, go on, or start the process again."""
         if ending is not None:
             self.phase, self.action, self.ending = Phase.DONE, Action.DONE, ending
-            self.halting.clock.stop()
-            if self._watcher.log:
-                self._watcher.log.summary(self.status.name, self.info())
+            self._sign_off()
             return Action.DONE
         if self.method.k >= 0:
             return self._proceed()
@@ -293,12 +261,6 @@ class Stepper:
         self.pending = None
         return self._ask(Phase.RESET, Action.RESET)
 
-    def _announce(self) -> None:
-        self.halting.clock.start()
-        if self._watcher.log:
-            m, n = self.shape
-            self._watcher.log.heading(f"{self.name}: m = {m}, n = {n}, {self.vectors.dtype}")
-
     # Where the solve stands.
 
     @property
@@ -306,19 +268,23 @@ class Stepper:
         return self.phase is Phase.START
 
     @property
-    def is_done(self) -> bool:
-        return self.phase is Phase.DONE
+    def x(self) -> Vector:
+        return self.method.iterate.x
 
     @property
     def reason(self) -> Reason:
         return self.ending.reason if self.ending else Reason.RUNNING
 
-    @property
-    def status(self) -> Status:
-        if self.action is None:
-            return Status.START if self.is_new else Status.RESTART
-        final = status_after(self.reason)
-        return Status[self.action.name] if final is None else final
+    def position(self) -> dict[str, Any]:
+        return {
+            "b": self.b_fingerprint,
+            "products": self.products,
+            "k": self.method.k,
+            "iter_pass2": self.iter_pass2,
+            "phase": self.phase,
+            "action": self.action,
+            "end": self.ending and (self.reason, repr(self.ending.point.x_norm)),
+        }
 
     def point(self) -> Point:
         return self.ending.point if self.ending else self.method.point()
@@ -364,7 +330,6 @@ class Stepper:
         return bool(self.process.adjoint_test.defect)
 
     def targets(self) -> tuple[float, float]:
-        """The grad_norm, and the rbar_norm, at either of which the present x has converged."""
         return self.method.targets(self.point())
 
     def objective(self, r_norm: float, x_norm: float) -> float:

@@ -4,24 +4,21 @@ Watching never changes the result.
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TextIO
+from typing import Any
 
-from lsqsolve.protocol import ConvergenceTest, Info
+from lsqsolve.protocol import ConvergenceTest
 from lsqsolve.stepping._log import Log
-
-if TYPE_CHECKING:
-    from lsqsolve.solvers._options import Options
 
 
 class Watcher:
-    def __init__(self, options: "Options", out: TextIO | None, n: int, pausing: bool) -> None:
-        usual = 0 if options.ctest is ConvergenceTest.SOLVER else min(n, 10)
+    def __init__(self, options: Any, log: Log | None, usual_gap: int, pausing: bool) -> None:
+        usual = 0 if options.ctest is ConvergenceTest.SOLVER else usual_gap
         self._test_every = 1 if pausing else options.itn_test or usual
         self._keeps_history = options.history
-        self.log = Log(options, out) if options.print_level else None
+        self.log = log
         self.active = bool(self._test_every or self.log or options.history)
 
-    def show(self, k: int, describe: Callable[[], Info], history: list[Info]) -> None:
+    def show(self, k: int, describe: Callable[[], Any], history: list[Any]) -> None:
         """Show a new iteration. Describing it may cost O(k), so that is done only if need be."""
         log = self.log if self.log and self.log.shows(k) else None
         if log or self._keeps_history:

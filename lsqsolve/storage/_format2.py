@@ -1,12 +1,4 @@
-"""Format 2: every key of a linear solver's state, and the attribute that it is written from.
-
-A key never changes. If an attribute is renamed, write `key=attribute` here. If one is added, give
-it a default and list it under `later`. A new option needs nothing here.
-"""
-
-from typing import Any, TextIO
-
-import attrs
+"""Format 2: every key of a linear solver's state, and the attribute that it is written from."""
 
 from lsqsolve.krylov._adjoint_check import AdjointTest
 from lsqsolve.krylov._auto_reorth import AutoReorthPolicy
@@ -28,15 +20,12 @@ from lsqsolve.methods._one_pass import OnePass
 from lsqsolve.methods._rebuild import Rebuild
 from lsqsolve.methods._search import Search
 from lsqsolve.methods._two_pass import TwoPass
-from lsqsolve.protocol import CheckpointError, Info
-from lsqsolve.solvers._declaring import make_options
-from lsqsolve.solvers._options import Options
-from lsqsolve.stepping._halting import Clock, Halting
+from lsqsolve.protocol import Info
 from lsqsolve.stepping._phase import PendingProduct
 from lsqsolve.stepping._stepper import Stepper
 from lsqsolve.stepping._transform_record import TransformRecord
-from lsqsolve.storage._codec import Arrays, Codec, Record
-from lsqsolve.storage._state import State
+from lsqsolve.storage._codec import Record
+from lsqsolve.storage._format import Format
 
 _COLUMN = "k beta alpha v v_unit next_v_scale seam_size stray=seam_overlap u u_length"
 _ITERATE = (
@@ -55,8 +44,6 @@ RECORDS = (
     ),
     Record("frame", TransformRecord, "weights scaling penalty matrix b damp shift rechecked"),
     Record("guess", Guess, "b b_norm damp kept scale"),
-    Record("halting", Halting, "clock stop_asked agreed"),
-    Record("clock", Clock, "elapsed running"),
     Record("pending", PendingProduct, "phase u v"),
     Record("ending", Ending, "reason point"),
     Record(
@@ -107,22 +94,4 @@ RECORDS = (
         f"k damp x_norm r_norm {_MEAN} fit qr a_norm a_cond solved steps",
     ),
 )
-_CODEC = Codec(RECORDS)
-
-
-def encode(stepper: Stepper) -> tuple[dict[str, Any], Arrays]:
-    stepper.halting.clock.read()
-    tree, arrays = _CODEC.encode(stepper)
-    options = attrs.asdict(stepper.options) | {"ctest": int(stepper.options.ctest)}
-    return {"options": options} | tree, arrays
-
-
-def decode(
-    state: State, options_class: type[Options], *, space: Any, out: TextIO | None
-) -> Stepper:
-    try:
-        options = make_options(options_class, state.tree["options"], state.solver)
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise CheckpointError(f"the checkpoint is corrupted at state.options: {error!r}") from None
-    supplied = {"name": state.solver, "options": options, "vectors": state.vectors}
-    return _CODEC.decode(Stepper, state.tree, state.arrays, supplied | {"space": space, "out": out})
+FORMAT = Format(RECORDS, like="process.u")

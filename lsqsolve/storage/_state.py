@@ -5,14 +5,14 @@ from array import array
 from typing import Any
 
 import numpy as np
-from attrs import define
+from attrs import define, evolve
 
 from lsqsolve.protocol import CheckpointError
 from lsqsolve.spaces._base import Vectors
 from lsqsolve.spaces._choose import as_array, choose_vectors, example_at, is_custom
 from lsqsolve.spaces._mpi import MPISpace, ranks_of
 from lsqsolve.storage import _archive, _format1
-from lsqsolve.storage._codec import Arrays
+from lsqsolve.storage._codec import Arrays, copy_arrays
 
 FORMAT = "lsqsolve-checkpoint"
 VERSION = 2
@@ -26,6 +26,9 @@ class State:
     tree: dict[str, Any]
     arrays: Arrays
     vectors: Vectors
+
+    def copied(self) -> "State":
+        return evolve(self, arrays=copy_arrays(self.arrays, self.vectors))
 
 
 def upgraded(version: Any, tree: Any, solver: str, dtype: str) -> dict[str, Any]:

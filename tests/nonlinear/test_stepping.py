@@ -244,7 +244,7 @@ def test_options_are_visible():
 
 def test_every_field_is_saved_or_supplied():
     supplied = {name for record in RECORDS for name in record.supplied}
-    assert supplied == {"vectors", "space", "options", "out", "solver", "columns"}
+    assert supplied == {"name", "vectors", "space", "options", "out", "solver", "columns"}
 
 
 def test_a_damaged_checkpoint_is_refused(tmp_path):

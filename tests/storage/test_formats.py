@@ -12,7 +12,7 @@ from lsqsolve.storage import _format2
 from lsqsolve.storage._codec import Codec, Record
 
 
-@pytest.mark.parametrize("record", _format2.RECORDS, ids=lambda record: record.kind)
+@pytest.mark.parametrize("record", _format2.FORMAT.records, ids=lambda record: record.kind)
 def test_every_field_is_written_or_supplied(record):
     assert set(record.supplied) <= {"name", "options", "vectors", "space", "out"}
 
@@ -24,10 +24,10 @@ def test_every_pinned_file_loads_after_a_field_and_an_option_are_added(monkeypat
         novelty: int = 7
 
     keys = "damp rho_bar phi_bar psi_norm rho theta phi=renamed"
-    codec = Codec(_format2.RECORDS)
+    codec = Codec(_format2.FORMAT.records)
     codec.records[Rotations] = Record("rotations", Wider, keys, later="novelty")
     codec.records[Rotations].supplied.remove("phi")
-    monkeypatch.setattr(_format2, "_CODEC", codec)
+    monkeypatch.setattr(_format2.FORMAT, "codec", codec)
     for kind in (LSQR, LSMR, LSTR, LSRT, LSDP):
         fields = {"novelty": option(7, lambda value, name: value, "An option of the future.")}
         wider = attrs.make_class("Wider", fields, (kind._OPTIONS,), frozen=True, kw_only=True)
