@@ -9,6 +9,7 @@ import attrs
 from lsqsolve.protocol import CheckpointError
 from lsqsolve.solvers._declaring import make_options
 from lsqsolve.spaces._base import Vectors
+from lsqsolve.spaces._box import Box
 from lsqsolve.spaces._choose import choose_vectors
 from lsqsolve.stepping._base import BaseStepper
 from lsqsolve.stepping._halting import Clock, Halting
@@ -18,6 +19,7 @@ from lsqsolve.storage._state import State
 _SHARED = (
     Record("halting", Halting, "clock stop_asked agreed"),
     Record("clock", Clock, "elapsed running"),
+    Record("box", Box, "lower upper"),
 )
 
 
