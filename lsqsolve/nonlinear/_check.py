@@ -12,9 +12,9 @@ from attrs import define
 
 from lsqsolve._warn import warn
 from lsqsolve.nonlinear._entries import dot_u, dot_v, larger, reciprocal
-from lsqsolve.nonlinear._point import Point
+from lsqsolve.nonlinear._evaluation import Evaluation
 from lsqsolve.nonlinear._scaling import Scaling
-from lsqsolve.nonlinear._stopping import Stopping
+from lsqsolve.nonlinear._termination import Stopping
 from lsqsolve.protocol import Action, AdjointWarning, Reason
 from lsqsolve.spaces._base import UVector, Vectors, VVector
 from lsqsolve.stepping._requests import Request
@@ -33,10 +33,10 @@ class JacobianCheck:
     quotient: UVector | None = None
     defect: float | None = None  # once it is known; 0 if nothing was found
     is_flat: bool = False  # whether neither J nor the difference shows any change in r
-    better: Point | None = None  # a point evaluated on the way that is better than x
+    better: Evaluation | None = None  # a point evaluated on the way that is better than x
 
     @classmethod
-    def at(cls, point: Point, scaling: Scaling, stopping: Stopping) -> "JacobianCheck":
+    def at(cls, point: Evaluation, scaling: Scaling, stopping: Stopping) -> "JacobianCheck":
         vectors, rng = point.vectors, np.random.default_rng(0)
         x = larger(vectors, point.x, 0.01 * stopping.largest)  # x may be all but 0
         sizes, n, eps = scaling.sizes(x, 0.01 * point.r_norm), vectors.size(x), stopping.eps
@@ -56,16 +56,16 @@ class JacobianCheck:
     def _tolerance(self) -> float:
         return max(1e-3, 30.0 * sqrt(self.eps))
 
-    def request(self, point: Point) -> Request:
+    def request(self, point: Evaluation) -> Request:
         if self.product is None:
             return Request(Action.FORWARD, self.direction)
         return Request(Action.RESIDUAL, point.x + self._t * self.direction)
 
-    def take(self, answer: UVector, point: Point) -> None:
+    def take(self, answer: UVector, point: Evaluation) -> None:
         if self.product is None:
             self._take_product(answer, point)
             return
-        beside = Point.at(self.request(point).vector, answer, self.vectors)
+        beside = Evaluation.at(self.request(point).vector, answer, self.vectors)
         if (self.better or point).decrease_to(beside) > 0.0:
             self.better = beside
         if self.is_flat:
@@ -73,7 +73,7 @@ class JacobianCheck:
         else:
             self._take_quotient((beside.r - point.r) / self._t, point)
 
-    def _take_product(self, product: UVector, point: Point) -> None:
+    def _take_product(self, product: UVector, point: Evaluation) -> None:
         """The gradient came from the adjoint, so rᵀ(Jd) = (Jᵀr)ᵀd tests that for nothing."""
         vectors, self.product = self.vectors, product
         forward = dot_u(vectors, point.direction(), product)
@@ -84,7 +84,7 @@ class JacobianCheck:
         if gap > 10.0 * self._tolerance * length > 0.0:
             self.defect = gap / length
 
-    def _take_quotient(self, quotient: UVector, point: Point) -> None:
+    def _take_quotient(self, quotient: UVector, point: Evaluation) -> None:
         norm = self.vectors.u_norm
         length, gap = norm(quotient), norm(quotient - self.product)
         is_visible = length * self._t > _VISIBLE * self.eps * point.r_norm
@@ -116,7 +116,7 @@ class JacobianCheck:
             )
 
 
-def check_slope(given: VVector, point: Point, lengths: VVector) -> bool:
+def check_slope(given: VVector, point: Evaluation, lengths: VVector) -> bool:
     """Whether the caller's ADJOINT gave the gradient that a table of J gives. If not, warn."""
     vectors = point.vectors
     defect = vectors.v_norm((given - point.slope) * reciprocal(vectors, lengths))

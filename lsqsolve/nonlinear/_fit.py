@@ -18,15 +18,14 @@ import numpy as np
 from attrs import define
 
 from lsqsolve.nonlinear._check import JacobianCheck, check_slope
-from lsqsolve.nonlinear._effort import Effort
+from lsqsolve.nonlinear._columns import ColumnNormEstimator, DenseJacobian, Effort, new_estimator
 from lsqsolve.nonlinear._entries import larger, reciprocal
+from lsqsolve.nonlinear._evaluation import Evaluation
 from lsqsolve.nonlinear._options import NlsOptions
-from lsqsolve.nonlinear._point import Point
-from lsqsolve.nonlinear._region import METHODS, Outcome, Region, TrustRegion
+from lsqsolve.nonlinear._region import REGIONS, Region, TrialReport, TrustRegion
 from lsqsolve.nonlinear._scaling import Scaling
-from lsqsolve.nonlinear._stopping import MODEST_CHANGE, Care, Stopping
 from lsqsolve.nonlinear._subproblem import Step, Subproblem
-from lsqsolve.nonlinear._survey import Survey, Table, new_survey
+from lsqsolve.nonlinear._termination import MODEST_CHANGE, Stopping, TerminationStage
 from lsqsolve.protocol import Action, ConvergenceTest, Reason, Status
 from lsqsolve.spaces._base import UVector, Vector, Vectors, VVector
 from lsqsolve.stepping._requests import PRODUCTS, Request
@@ -54,7 +53,7 @@ class Linearisation:
 
     has_lengths: bool = False
     is_stored: bool = False  # by the caller or in a table, so that its products are cheap
-    survey: Survey | None = None
+    estimator: ColumnNormEstimator | None = None
 
 
 @define(eq=False, repr=False, kw_only=True)
@@ -63,7 +62,7 @@ class Fit:
     space: Any
     options: NlsOptions
 
-    point: Point
+    point: Evaluation
     scaling: Scaling
     stopping: Stopping
     effort: Effort
@@ -89,8 +88,8 @@ class Fit:
                 return Request(Action.ADJOINT, point.direction())
             case Phase.REVIEW:
                 return Request(Action.TEST)
-            case Phase.SURVEY if self.jacobian.survey:
-                return self.jacobian.survey.request()
+            case Phase.SURVEY if self.jacobian.estimator:
+                return self.jacobian.estimator.request()
             case Phase.SOLVE if self.subproblem:
                 return self.subproblem.request()
             case Phase.TRIAL:
@@ -104,8 +103,8 @@ class Fit:
 
     def own_answer(self, request: Request) -> Vector | None:
         """A product from the table of J, if there is one."""
-        table = self.jacobian.survey
-        if request.action in PRODUCTS and isinstance(table, Table) and table.is_complete:
+        table = self.jacobian.estimator
+        if request.action in PRODUCTS and isinstance(table, DenseJacobian) and table.is_complete:
             return table.product(request)
         return None
 
@@ -117,7 +116,7 @@ class Fit:
     def reopen(self) -> None:
         """Go on from an end of its own."""
         self.ending = None
-        if self.stopping.care is not Care.ROUTINE:
+        if self.stopping.stage is not TerminationStage.ROUTINE:
             self.region = None
         self.stopping.relax()
         self._move_to(self.point)
@@ -125,12 +124,12 @@ class Fit:
     # Arriving at a point.
 
     def _on_start(self, r: UVector) -> None:
-        point = Point.at(self.point.x, r, self.vectors)
+        point = Evaluation.at(self.point.x, r, self.vectors)
         if not point.is_finite:
             raise ValueError("the residual at x0 holds NaN or infinity: start where it is finite")
         self._move_to(point)
 
-    def _move_to(self, point: Point) -> None:
+    def _move_to(self, point: Evaluation) -> None:
         self.point, self.jacobian, self.subproblem = point, Linearisation(), None
         self.phase = Phase.JACOBIAN
         if point.r_norm == 0.0:
@@ -166,29 +165,29 @@ class Fit:
         vanishes = stopping.residual_vanishes(
             self.point, self.scaling, self.options, solves_are_costly=costly
         )
-        survey = None
+        estimator = None
         if not self.jacobian.has_lengths:
-            is_needed = vanishes or self.iter == 0 or stopping.care is not Care.ROUTINE
-            survey = new_survey(self.point, self.effort, seed=self.iter, is_needed=is_needed)
-        if survey is not None:
-            self.jacobian.survey, self.phase = survey, Phase.SURVEY
+            is_needed = vanishes or self.iter == 0 or stopping.stage is not TerminationStage.ROUTINE
+            estimator = new_estimator(self.point, self.effort, seed=self.iter, is_needed=is_needed)
+        if estimator is not None:
+            self.jacobian.estimator, self.phase = estimator, Phase.SURVEY
         elif vanishes:
             self._conclude(Reason.ZERO_RESIDUAL)
-        elif stopping.care is Care.LAST and stopping.is_near:
+        elif stopping.stage is TerminationStage.LAST and stopping.is_near:
             self._conclude(Reason.STATIONARY_AT_PRECISION)
         else:
             self._pose()
 
     def _on_survey(self, product: Vector) -> None:
-        survey = self.jacobian.survey
-        assert survey is not None
-        survey.take(product)
-        if not survey.is_complete:
+        estimator = self.jacobian.estimator
+        assert estimator is not None
+        estimator.take(product)
+        if not estimator.is_complete:
             return
-        lengths = survey.lengths()
-        if isinstance(survey, Table):
+        lengths = estimator.lengths()
+        if isinstance(estimator, DenseJacobian):
             self.jacobian.is_stored = True
-            self._take_slope_from(survey, lengths)
+            self._take_slope_from(estimator, lengths)
         self._learn_lengths(lengths)
         if self.jacobian.has_lengths:
             self._plan()
@@ -200,7 +199,7 @@ class Fit:
             self.scaling.update(lengths)
             self.jacobian.has_lengths = True
 
-    def _take_slope_from(self, table: Table, lengths: VVector) -> None:
+    def _take_slope_from(self, table: DenseJacobian, lengths: VVector) -> None:
         """Make the gradient agree with the table, and warn once if the caller's was far off."""
         point, given = self.point, self.point.slope
         point.set_slope(table.product(Request(Action.ADJOINT, point.direction())))
@@ -210,15 +209,15 @@ class Fit:
     # Finding a step.
 
     def _pose(self) -> None:
-        vectors, point, care = self.vectors, self.point, self.stopping.care
+        vectors, point, stage = self.vectors, self.point, self.stopping.stage
         is_stored = self.jacobian.is_stored
         is_exact = self.effort.is_exact(is_stored)
-        if care is Care.ROUTINE:
+        if stage is TerminationStage.ROUTINE:
             # Heeding the sizes worsens the conditioning, which matters less with few variables.
             sizes = self.stopping.largest if self.effort.is_small else None
             inverse_scale = self.scaling.inverse(self.effort.n, sizes)
             self.region = self.region or self._first_region(inverse_scale)
-        elif care is Care.VERIFY:
+        elif stage is TerminationStage.VERIFY:
             inverse_scale = reciprocal(vectors, self.scaling.columns)
             self.region = TrustRegion(max(self.scaling.effect(point.x), point.r_norm))
         else:
@@ -230,7 +229,7 @@ class Fit:
             vectors.size(point.x),
             point.r_norm,
             stop_relative=self.effort.stop_relative(
-                is_stored=is_stored, decisive=care is not Care.ROUTINE
+                is_stored=is_stored, decisive=stage is not TerminationStage.ROUTINE
             ),
             reorthogonalise=self.effort.n if is_exact else self.options.reorthogonalise,
             unit_vectors=False,  # the exchange sees to that
@@ -249,8 +248,8 @@ class Fit:
         steepness = vectors.v_norm(inverse_scale * point.slope)
         if length < _NEGLIGIBLE_START * point.r_norm:
             length = _BOLD_START * point.r_norm / (steepness or 1.0)
-        method = METHODS[self.options.method]
-        return method.reaching(self.options.first_step * length, point.r_norm)
+        method = REGIONS[self.options.method]
+        return method.allowing(self.options.first_step * length, point.r_norm)
 
     def _on_solve(self, product: Vector) -> None:
         assert self.subproblem is not None
@@ -269,20 +268,22 @@ class Fit:
     def _step(self) -> Step:
         assert self.subproblem is not None
         step = self.subproblem.step(self.point)
-        if self.stopping.care is Care.LAST and self.phase is Phase.TRIAL:
+        if self.stopping.stage is TerminationStage.LAST and self.phase is Phase.TRIAL:
             return self.stopping.narrowed(step, self.point, self.scaling)
         return step
 
     def _propose(self, step: Step) -> None:
         assert self.subproblem is not None
         point, stopping, reason = self.point, self.stopping, None
-        if stopping.care is Care.ROUTINE and stopping.negligible(step, point, self.options):
+        if stopping.stage is TerminationStage.ROUTINE and stopping.negligible(
+            step, point, self.options
+        ):
             stopping.escalate()
             self._plan()
             return
-        if stopping.care is Care.VERIFY and not self.subproblem.restarts:
+        if stopping.stage is TerminationStage.VERIFY and not self.subproblem.restarts:
             reason = stopping.verify(step, point, self.scaling, self.options)
-        elif stopping.care is Care.LAST and not stopping.is_slight(step):
+        elif stopping.stage is TerminationStage.LAST and not stopping.is_slight(step):
             reason = Reason.NO_PROGRESS
         if reason is not None:
             self._conclude(reason)
@@ -294,37 +295,40 @@ class Fit:
     def _on_trial(self, r: UVector) -> None:
         assert self.subproblem is not None
         assert self.region is not None
-        vectors, point, step, care = self.vectors, self.point, self._step(), self.stopping.care
-        trial = Point.at(point.x + step.s, r, vectors)
+        vectors, point, step, stage = self.vectors, self.point, self._step(), self.stopping.stage
+        trial = Evaluation.at(point.x + step.s, r, vectors)
         actual = point.decrease_to(trial)
-        outcome = Outcome(step.length, point.r_norm, step.promised, actual)
-        self.region.update(outcome)
+        report = TrialReport(step.length, point.r_norm, step.predicted_reduction, actual)
+        self.region.update(report)
         noise = self.stopping.noise(point, self.scaling)
-        self.stopping.note_outcome(outcome, noise)
+        self.stopping.note_trial(report, noise)
 
         if actual > 0.0:  # however little, so that x is always the best point seen
-            has_escaped = care is not Care.ROUTINE and self.stopping.care is Care.ROUTINE
+            has_escaped = (
+                stage is not TerminationStage.ROUTINE
+                and self.stopping.stage is TerminationStage.ROUTINE
+            )
             if has_escaped:  # the old scaling and region were in the way
                 self.scaling.forget()
-                self.region = METHODS[self.options.method].reaching(step.length, trial.r_norm)
-            self._accept(trial, step, outcome)
-        elif care is Care.LAST:
-            self._conclude(self.stopping.last_word(outcome, noise))
-        elif self.stopping.care is not care:
+                self.region = REGIONS[self.options.method].allowing(step.length, trial.r_norm)
+            self._accept(trial, step, report)
+        elif stage is TerminationStage.LAST:
+            self._conclude(self.stopping.last_word(report, noise))
+        elif self.stopping.stage is not stage:
             self._plan()
         else:
             self.subproblem.restart(self.region.parameter(point.r_norm))
             self._solve()
 
-    def _accept(self, trial: Point, step: Step, outcome: Outcome) -> None:
+    def _accept(self, trial: Evaluation, step: Step, report: TrialReport) -> None:
         assert self.subproblem is not None
         self.iter, self.step_norm = self.iter + 1, self.vectors.v_norm(step.s)
         self.effort.last_cost = self.subproblem.solver.info.products
-        self.effort.learn(outcome)
+        self.effort.learn(report)
         is_held_back = self.subproblem.solver.info.multiplier > 0.0
         if self.scaling.reconsider(trial.r_norm, is_held_back=is_held_back):
             self.region = None
-        self.stopping.note_move(step, trial, outcome)
+        self.stopping.note_move(step, trial, report)
         self._move_to(trial)
 
     # The end.

@@ -6,17 +6,16 @@ The rules are those of the linear solvers' format 2, whose state is nested under
 from typing import Any
 
 from lsqsolve.nonlinear._check import JacobianCheck
-from lsqsolve.nonlinear._effort import Effort
+from lsqsolve.nonlinear._columns import DenseJacobian, Effort, Sketch
+from lsqsolve.nonlinear._evaluation import Evaluation
+from lsqsolve.nonlinear._exchange import FitExchange
 from lsqsolve.nonlinear._fit import Fit, Linearisation
 from lsqsolve.nonlinear._info import NlsInfo
-from lsqsolve.nonlinear._point import Point
 from lsqsolve.nonlinear._region import CubicPenalty, TrustRegion
-from lsqsolve.nonlinear._request import FitExchange
 from lsqsolve.nonlinear._scaling import Scaling
 from lsqsolve.nonlinear._stepper import FitStepper
-from lsqsolve.nonlinear._stopping import Stopping
 from lsqsolve.nonlinear._subproblem import Subproblem
-from lsqsolve.nonlinear._survey import Sketch, Table
+from lsqsolve.nonlinear._termination import Stopping
 from lsqsolve.solvers._lsrt import LSRT
 from lsqsolve.solvers._lstr import LSTR
 from lsqsolve.solvers._shell import nest, nested
@@ -43,7 +42,7 @@ RECORDS = (
         "point scaling stopping effort jacobian region subproblem check phase ending iter "
         "step_norm trusts_adjoint",
     ),
-    Record("point", Point, "x r x_norm r_norm slope grad_norm"),
+    Record("point", Evaluation, "x r x_norm r_norm slope grad_norm"),
     Record(
         "scaling",
         Scaling,
@@ -53,14 +52,15 @@ RECORDS = (
     Record(
         "stopping",
         Stopping,
-        "eps largest care failures has_stalled vanishing_steps halving_steps has_settled is_near",
+        "eps largest care=stage failures has_stalled vanishing_steps "
+        "halving_steps has_settled is_near",
     ),
     Record("effort", Effort, "n table_bytes last_cost tolerance"),
-    Record("linearisation", Linearisation, "has_lengths is_stored survey"),
-    Record("table", Table, "n"),
+    Record("linearisation", Linearisation, "has_lengths is_stored survey=estimator"),
+    Record("table", DenseJacobian, "n"),
     Record("sketch", Sketch, "m seed wanted root_sum taken looks_uneven"),
     Record("trust-region", TrustRegion, "radius"),
-    Record("cubic", CubicPenalty, "leeway"),
+    Record("cubic", CubicPenalty, "leeway=inverse_weight"),
     Record("subproblem", Subproblem, "inverse_scale restarts"),
     Record("check", JacobianCheck, "eps direction product quotient defect is_flat better"),
 )
@@ -69,7 +69,11 @@ RECORDS = (
 class _FitFormat(Format):
     def encode(self, stepper: FitStepper) -> State:
         state, fit = super().encode(stepper), stepper.machine
-        columns = fit.jacobian.survey.columns if isinstance(fit.jacobian.survey, Table) else []
+        columns = (
+            fit.jacobian.estimator.columns
+            if isinstance(fit.jacobian.estimator, DenseJacobian)
+            else []
+        )
         state.tree["table_columns"] = len(columns)
         state.arrays |= {f"table.{j}": ("u", column) for j, column in enumerate(columns)}
         nest(state, fit.subproblem.solver if fit.subproblem else None)

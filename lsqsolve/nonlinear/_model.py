@@ -9,7 +9,7 @@ import numpy as np
 from lsqsolve._memory import memory_size
 from lsqsolve.backends import backend_of_tree
 from lsqsolve.nonlinear._differences import Differences
-from lsqsolve.nonlinear._request import COMPLEX_RESIDUAL, eps_of
+from lsqsolve.nonlinear._exchange import COMPLEX_RESIDUAL, eps_of
 from lsqsolve.nonlinear._setup import vectors_for
 from lsqsolve.operators._arrays import accept_finite, as_numbers, is_sparse
 from lsqsolve.operators._calling import call_out

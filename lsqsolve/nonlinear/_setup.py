@@ -4,15 +4,15 @@ from math import isfinite, nan
 from typing import Any, TextIO
 
 from lsqsolve._arguments import whole_number
-from lsqsolve.nonlinear._effort import FEW_VARIABLES, Effort
+from lsqsolve.nonlinear._columns import FEW_VARIABLES, Effort
 from lsqsolve.nonlinear._entries import larger
+from lsqsolve.nonlinear._evaluation import Evaluation
+from lsqsolve.nonlinear._exchange import FitExchange
 from lsqsolve.nonlinear._fit import Fit, Linearisation
 from lsqsolve.nonlinear._options import NlsOptions
-from lsqsolve.nonlinear._point import Point
-from lsqsolve.nonlinear._request import FitExchange
 from lsqsolve.nonlinear._scaling import Scaling
 from lsqsolve.nonlinear._stepper import FitStepper
-from lsqsolve.nonlinear._stopping import Stopping
+from lsqsolve.nonlinear._termination import Stopping
 from lsqsolve.operators._arrays import accept_finite, flat
 from lsqsolve.operators._factors import Factor
 from lsqsolve.operators._foreign import is_operator
@@ -52,7 +52,7 @@ def new_stepper(
         require_same_copies(vectors, scale, "v", "inverse_scale")
     if 0 in shape:
         raise ValueError("x0 is empty" if shape[0] else "m must be at least 1, not 0")
-    point = Point(vectors=vectors, x=x, r=vectors.zeros(m) + nan, x_norm=vectors.v_norm(x))
+    point = Evaluation(vectors=vectors, x=x, r=vectors.zeros(m) + nan, x_norm=vectors.v_norm(x))
     if not isfinite(point.x_norm):
         raise ValueError(f"the length of x0 must be within the range of {vectors.dtype}")
 

@@ -2,10 +2,10 @@
 
 from attrs import define, field
 
+from lsqsolve.nonlinear._exchange import FitExchange
 from lsqsolve.nonlinear._fit import Fit, Phase
 from lsqsolve.nonlinear._info import NlsInfo
 from lsqsolve.nonlinear._options import NlsOptions
-from lsqsolve.nonlinear._request import FitExchange
 from lsqsolve.operators._layout import Layout
 from lsqsolve.protocol import Action, ProtocolError, Reason, Status, status_after
 from lsqsolve.spaces._base import Vector

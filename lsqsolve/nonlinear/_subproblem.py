@@ -8,7 +8,7 @@ from typing import NamedTuple
 from attrs import define
 
 from lsqsolve.nonlinear._entries import dot_u, dot_v
-from lsqsolve.nonlinear._point import Point
+from lsqsolve.nonlinear._evaluation import Evaluation
 from lsqsolve.protocol import Action, Status
 from lsqsolve.solvers._lsrt import LSRT
 from lsqsolve.solvers._lstr import LSTR
@@ -19,7 +19,7 @@ from lsqsolve.stepping._requests import Request
 class Step(NamedTuple):
     s: VVector
     length: float  # ‖Ds‖
-    promised: float  # the share of ‖r‖² that the linear model loses
+    predicted_reduction: float  # the share of ‖r‖² that the linear model loses
     is_accurate: bool  # whether the subproblem met its tolerance
 
 
@@ -29,7 +29,7 @@ class Subproblem:
     inverse_scale: VVector
     restarts: int = 0
 
-    def advance(self, point: Point) -> None:
+    def advance(self, point: Evaluation) -> None:
         """Step the solver to a product that must be asked for, or to its end."""
         solver = self.solver
         u_is_b = solver.status is Status.START
@@ -63,13 +63,15 @@ class Subproblem:
         else:
             self.solver.v += self.inverse_scale * product
 
-    def step(self, point: Point) -> Step:
+    def step(self, point: Evaluation) -> Step:
         info, descent = self.solver.info, self.inverse_scale * self.solver.x
         # 1 − ‖b − Ay‖² = bᵀAy + λ‖y‖² in any Krylov space, and this side does not cancel.
-        promised = dot_v(point.vectors, point.slope, descent) + info.multiplier * info.x_norm**2
+        predicted_reduction = (
+            dot_v(point.vectors, point.slope, descent) + info.multiplier * info.x_norm**2
+        )
         return Step(
             s=-point.r_norm * descent,
             length=point.r_norm * info.x_norm,
-            promised=min(max(promised, 0.0), 1.0),
+            predicted_reduction=min(max(predicted_reduction, 0.0), 1.0),
             is_accurate=info.converged,
         )

@@ -1,4 +1,4 @@
-"""Two ways to learn the lengths of the Jacobian's columns from products."""
+"""The lengths of J's columns from products, and how many products a point deserves."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -7,9 +7,9 @@ from math import sqrt
 import numpy as np
 from attrs import define, field
 
-from lsqsolve.nonlinear._effort import ENOUGH_PROBES, FEWEST_PROBES, Effort
 from lsqsolve.nonlinear._entries import working
-from lsqsolve.nonlinear._point import Point
+from lsqsolve.nonlinear._evaluation import Evaluation
+from lsqsolve.nonlinear._region import TrialReport
 from lsqsolve.nonlinear._scaling import are_uneven
 from lsqsolve.operators._columns import column_lengths
 from lsqsolve.operators._maps import Map
@@ -19,8 +19,57 @@ from lsqsolve.spaces._base import UVector, Vector, Vectors, VVector
 from lsqsolve.spaces._mpi import MPIVectors
 from lsqsolve.stepping._requests import Request
 
+FEW_VARIABLES = 10  # so few that a table of J costs no more than a sketch and one rough solve
+FEWEST_PROBES, ENOUGH_PROBES = 4, 16  # to tell whether the columns are uneven, and to scale them
 
-class Survey(ABC):
+_MOST_TABULATED = 256
+_TABLE_BYTES = 128 << 20
+_PRODUCTS_PER_PROBE = 8
+_LOOSEST, _TIGHTEST, _DECISIVE = 0.03, 1e-4, 1e-5
+
+
+@define(eq=False, repr=False, kw_only=True)
+class Effort:
+    """Decides from counts and sizes alone, so that runs repeat."""
+
+    n: int  # over all ranks
+    table_bytes: int | None  # None where J cannot be tabulated
+    last_cost: int = 0  # the products of the last subproblem, had J not been tabulated
+    tolerance: float = _LOOSEST
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the problem would be solved exactly, at n products a point, if it proved hard."""
+        return self.n <= _MOST_TABULATED
+
+    def should_tabulate(self) -> bool:
+        if self.table_bytes is None or self.table_bytes > _TABLE_BYTES:
+            return False
+        return self.n <= FEW_VARIABLES or self.n <= min(self.last_cost, _MOST_TABULATED)
+
+    def spare_probes(self) -> int:
+        """The size of a sketch that would be cheap beside the subproblem, or 0 if none is."""
+        if self.n <= FEW_VARIABLES:
+            return ENOUGH_PROBES
+        spare = self.last_cost // _PRODUCTS_PER_PROBE
+        return min(spare, 2 * ENOUGH_PROBES) if spare >= ENOUGH_PROBES // 2 else 0
+
+    def is_exact(self, is_stored: bool) -> bool:
+        """Whether to solve to the level of rounding, because that costs next to nothing."""
+        return self.n <= (_MOST_TABULATED if is_stored else FEW_VARIABLES)
+
+    def stop_relative(self, *, is_stored: bool, decisive: bool) -> float:
+        if self.is_exact(is_stored):
+            return 0.0
+        return _DECISIVE if decisive else self.tolerance
+
+    def learn(self, report: TrialReport) -> None:
+        """Solve the next model as accurately as this one foretold ‖r‖ (Eisenstat and Walker)."""
+        miss = abs(sqrt(max(1.0 - report.actual, 0.0)) - sqrt(1.0 - report.predicted_reduction))
+        self.tolerance = min(max(miss, _TIGHTEST), _LOOSEST)
+
+
+class ColumnNormEstimator(ABC):
     @property
     @abstractmethod
     def is_complete(self) -> bool: ...
@@ -36,7 +85,7 @@ class Survey(ABC):
 
 
 @define(eq=False, repr=False, kw_only=True)
-class Table(Survey):
+class DenseJacobian(ColumnNormEstimator):
     """J itself, from one product for each column. It then answers all further products."""
 
     vectors: Vectors
@@ -72,7 +121,7 @@ class Table(Survey):
 
 
 @define(eq=False, repr=False, kw_only=True)
-class Sketch(Survey):
+class Sketch(ColumnNormEstimator):
     """Estimates from products Jᵀz with Gaussian z, whose entry j has the variance ‖Jeⱼ‖²."""
 
     vectors: Vectors
@@ -106,11 +155,13 @@ class Sketch(Survey):
         return self.root_sum / sqrt(self.taken)
 
 
-def new_survey(point: Point, effort: Effort, *, seed: int, is_needed: bool) -> Survey | None:
+def new_estimator(
+    point: Evaluation, effort: Effort, *, seed: int, is_needed: bool
+) -> ColumnNormEstimator | None:
     """The survey that this point deserves, if it needs one or one would be cheap."""
     vectors = point.vectors
     if effort.should_tabulate():
-        return Table(vectors=vectors, n=effort.n)
+        return DenseJacobian(vectors=vectors, n=effort.n)
     probes = max(effort.spare_probes(), FEWEST_PROBES if is_needed else 0)
     if not probes:
         return None

@@ -9,7 +9,7 @@ from lsqsolve.spaces._base import UVector, Vectors, VVector
 
 
 @define(eq=False, repr=False, kw_only=True)
-class Point:
+class Evaluation:
     """x and its residual r. The gradient is kept as Jᵀr/‖r‖, which is in range whenever J is."""
 
     vectors: Vectors
@@ -21,7 +21,7 @@ class Point:
     grad_norm: float = nan
 
     @classmethod
-    def at(cls, x: VVector, r: UVector, vectors: Vectors) -> "Point":
+    def at(cls, x: VVector, r: UVector, vectors: Vectors) -> "Evaluation":
         return cls(vectors=vectors, x=x, r=r, x_norm=vectors.v_norm(x), r_norm=vectors.u_norm(r))
 
     @property
@@ -34,7 +34,7 @@ class Point:
     def set_slope(self, slope: VVector) -> None:
         self.slope, self.grad_norm = slope, self.vectors.v_norm(slope) * self.r_norm
 
-    def decrease_to(self, other: "Point") -> float:
+    def decrease_to(self, other: "Evaluation") -> float:
         """The share of ‖r‖² that is gone at the other point, or −1 if it is far worse."""
         if not (other.is_finite and other.r_norm < 2.0 * self.r_norm):
             return -1.0
