@@ -8,7 +8,7 @@ from typing import Any
 from attrs import NOTHING, frozen
 
 import lsqsolve
-from lsqsolve.cli._problem import read_factor
+from lsqsolve.cli._dataset import read_factor
 from lsqsolve.solvers._declaring import declarations
 from lsqsolve.solvers._options import (
     DampedOptions,

@@ -1,22 +1,31 @@
-"""What the command says about a finished solve, for people and for programs."""
+"""What the command says about a solve: its report, and its warnings in the command's terms."""
 
 import json
+import re
+import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from math import isfinite
 from typing import Any
 
 import attrs
 
-from lsqsolve import Result
-from lsqsolve.cli._problem import Problem
+from lsqsolve import ConvergenceWarning, Result
+from lsqsolve.cli._dataset import Dataset
+from lsqsolve.cli._options import FLAGS
 
 _MOST_NAMED = 50  # more named unknowns than this would push the status off the screen
 
+_SPELLINGS = {flag.name: flag.spelling for flag in FLAGS}
+_KEYWORD = re.compile(rf'\b({"|".join(_SPELLINGS)})=(?:"(\w+)"|(\d+))?')
+_COLUMN_OF_A = re.compile(r"(?<=\bcolumn )\d+(?= is)")
+_COLUMNS_OF_B = re.compile(r"(?<=For )(columns? )([\d, ]+)(?= of b)")
 
-def text_report(results: Sequence[Result[Any]], problem: Problem) -> str:
-    titles = [f"column {name}: " for name in problem.outcomes] or [""]
+
+def text_report(results: Sequence[Result[Any]], dataset: Dataset) -> str:
+    titles = [f"column {name}: " for name in dataset.outcomes] or [""]
     return "\n".join(
-        title + "\n".join(_lines(result, problem.unknowns))
+        title + "\n".join(_lines(result, dataset.unknowns))
         for title, result in zip(titles, results, strict=True)
     )
 
@@ -33,12 +42,12 @@ def _lines(result: Result[Any], unknowns: Sequence[str]) -> Iterator[str]:
             yield f"  {name:<{width}} {value:.10g}"
 
 
-def json_report(results: Sequence[Result[Any]], problem: Problem, *, with_x: bool) -> str:
+def json_report(results: Sequence[Result[Any]], dataset: Dataset, *, with_x: bool) -> str:
     """Return one object, or a list with an object for each column of b."""
     records = [_record(result, with_x) for result in results]
-    if not problem.outcomes:
+    if not dataset.outcomes:
         return json.dumps(records[0])
-    named = zip(problem.outcomes, records, strict=True)
+    named = zip(dataset.outcomes, records, strict=True)
     return json.dumps([{"column": name, **record} for name, record in named])
 
 
@@ -60,3 +69,29 @@ def _for_json(value: object) -> object:
     if isinstance(value, complex):
         return [_for_json(value.real), _for_json(value.imag)]
     return None if isinstance(value, float) and not isfinite(value) else value
+
+
+@contextmanager
+def advising(dataset: Dataset) -> Iterator[None]:
+    """Inside the block, a ConvergenceWarning names flags, and columns as the files have them."""
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def show_reworded(message: Warning | str, category: type[Warning], *_: object) -> None:
+            text = _reworded(str(message), dataset) if category is ConvergenceWarning else message
+            show(text, category, "", 0)
+
+        warnings.showwarning = show_reworded  # type: ignore[assignment]
+        warnings.simplefilter("always", ConvergenceWarning)
+        yield
+
+
+def _reworded(text: str, dataset: Dataset) -> str:
+    text = _KEYWORD.sub(lambda at: f"{_SPELLINGS[at[1]]} {at[2] or at[3] or ''}".strip(), text)
+    text = _COLUMN_OF_A.sub(lambda at: _names(at[0], dataset.unknowns), text)
+    return _COLUMNS_OF_B.sub(lambda at: at[1] + _names(at[2], dataset.outcomes), text)
+
+
+def _names(indices: str, names: Sequence[str]) -> str:
+    """Turn column indices into the columns' names, or else into numbers that count from 1."""
+    return ", ".join(names[j] if names else str(j + 1) for j in map(int, indices.split(",")))

@@ -7,11 +7,10 @@ from importlib.util import find_spec
 
 import lsqsolve
 from lsqsolve._extras import require
-from lsqsolve.cli._advice import advising
+from lsqsolve.cli._dataset import read_dataset
 from lsqsolve.cli._files.writers import as_text, check_writer, write_solution
 from lsqsolve.cli._options import solver_options
-from lsqsolve.cli._problem import read_problem
-from lsqsolve.cli._report import json_report, text_report
+from lsqsolve.cli._report import advising, json_report, text_report
 
 _TERMINAL = "-"
 
@@ -19,8 +18,8 @@ _TERMINAL = "-"
 def solve(arguments: argparse.Namespace) -> int:
     options = solver_options(arguments)
     _check_outputs(arguments)
-    problem = read_problem(arguments.A, arguments.b, arguments.column, arguments.ignore)
-    several = problem.b.ndim == 2
+    dataset = read_dataset(arguments.A, arguments.b, arguments.column, arguments.ignore)
+    several = dataset.b.ndim == 2
     for name in ("plot", "checkpoint"):
         if several and getattr(arguments, name) is not None:
             raise ValueError(f"--{name} is for one solve: choose one column of b with --column")
@@ -28,10 +27,10 @@ def solve(arguments: argparse.Namespace) -> int:
     shows_x = arguments.output == _TERMINAL
     # JSON, or x, has the standard output to itself, so that another program can read it.
     remarks = sys.stderr if arguments.json or shows_x else sys.stdout
-    with advising(problem):
+    with advising(dataset):
         outcome = getattr(lsqsolve, arguments.method)(
-            problem.A,
-            problem.b,
+            dataset.A,
+            dataset.b,
             verify=arguments.verify,
             progress=sys.stderr.isatty() and find_spec("tqdm") is not None,
             checkpoint=arguments.checkpoint,
@@ -48,11 +47,11 @@ def solve(arguments: argparse.Namespace) -> int:
     if arguments.plot is not None:
         lsqsolve.plot_history(outcome).savefig(arguments.plot)
     if arguments.json:
-        print(json_report(results, problem, with_x=shows_x))
+        print(json_report(results, dataset, with_x=shows_x))
     else:
         if shows_x:
             print(as_text(outcome.x, " "), end="", flush=True)
-        print(text_report(results, problem), file=remarks)
+        print(text_report(results, dataset), file=remarks)
     return 0 if all(result.info.converged for result in results) else 1
 
 

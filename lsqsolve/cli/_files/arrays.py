@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
+from lsqsolve._memory import memory_size
+
+_VECTORS = 8  # about as many of each length as a solve allocates
 _KINDS = {"U": "text", "S": "text", "O": "cells or objects", "V": "records"}
 
 
@@ -52,3 +55,13 @@ def _checked(array: Any) -> Any:
     if not np.isfinite(values).all():
         raise ValueError("it holds NaN or infinity")
     return array
+
+
+def require_room(shape: tuple[int, ...], data_bytes: int) -> None:
+    """Refuse a file whose header claims more than this process may hold."""
+    needed = data_bytes + 8 * _VECTORS * sum(shape)
+    if needed > memory_size():
+        raise ValueError(
+            f"its header claims a size of {' x '.join(map(str, shape))} that needs "
+            f"{needed // 10**9:,} GB, more than the {memory_size() / 1e9:.0f} GB of memory here"
+        )

@@ -15,7 +15,7 @@ from lsqsolve.cli._files.harwell_boeing import is_harwell_boeing, read_harwell_b
 from lsqsolve.cli._files.matlab import is_matlab, read_matlab
 from lsqsolve.cli._files.matrix_market import BANNER, read_matrix_market
 from lsqsolve.cli._files.numpy_files import read_npy, read_npz
-from lsqsolve.cli._files.table import Table, read_table
+from lsqsolve.cli._files.table import TextTable, read_table
 from lsqsolve.cli._files.vector import read_vector
 
 _DAMAGE = EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, KeyError, NotImplementedError
@@ -32,7 +32,7 @@ def naming(path: str) -> Iterator[None]:
         raise ValueError(f"{path}: {error}") from None
 
 
-def read_file(path: str, vector_length: int | None = None) -> Table | Arrays:
+def read_file(path: str, vector_length: int | None = None) -> TextTable | Arrays:
     """Read a file. Text is a table, unless it is a vector of the length that is given."""
     with ExitStack() as stack:
         stream: IO[bytes] = stack.enter_context(open(path, "rb"))
@@ -59,7 +59,7 @@ def read_file(path: str, vector_length: int | None = None) -> Table | Arrays:
         return _read_text(decode(stream.read()), vector_length)
 
 
-def _read_text(text: str, vector_length: int | None) -> Table | Arrays:
+def _read_text(text: str, vector_length: int | None) -> TextTable | Arrays:
     vector = None if vector_length is None else read_vector(text, vector_length)
     return read_table(text) if vector is None else Arrays({"": vector})
 

@@ -15,8 +15,7 @@ import numpy as np
 
 from lsqsolve._extras import require
 from lsqsolve._text import fortran_real
-from lsqsolve.cli._files.arrays import Arrays
-from lsqsolve.cli._files.memory import require_room
+from lsqsolve.cli._files.arrays import Arrays, require_room
 
 _HEADER = re.compile(
     r"""(?:.*\n)+?

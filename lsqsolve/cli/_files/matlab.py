@@ -9,8 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from lsqsolve._extras import require
-from lsqsolve.cli._files.arrays import Arrays, worth_loading
-from lsqsolve.cli._files.memory import require_room
+from lsqsolve.cli._files.arrays import Arrays, require_room, worth_loading
 
 
 def is_matlab(start: bytes) -> bool:

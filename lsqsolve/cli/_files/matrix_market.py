@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from lsqsolve._extras import require
-from lsqsolve.cli._files.memory import require_room
+from lsqsolve.cli._files.arrays import require_room
 
 BANNER = "%%matrixmarket"
 

@@ -7,8 +7,7 @@ from typing import IO, Any
 import numpy as np
 
 from lsqsolve._extras import require
-from lsqsolve.cli._files.arrays import Arrays, worth_loading
-from lsqsolve.cli._files.memory import require_room
+from lsqsolve.cli._files.arrays import Arrays, require_room, worth_loading
 from lsqsolve.storage._archive import read_npy_header
 
 

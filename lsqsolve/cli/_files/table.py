@@ -27,7 +27,7 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
 
 @frozen(eq=False)
-class Table:
+class TextTable:
     """The cells stay text until they are asked for, since other columns may hold anything."""
 
     cells: Sequence[Sequence[str]]  # by columns
@@ -92,7 +92,7 @@ class Table:
         return np.array(values)
 
 
-def read_table(text: str) -> Table:
+def read_table(text: str) -> TextTable:
     texts = text.split("\n")
     lines = without_comments(texts)
     separator = separator_of(lines) if lines else SPACES
@@ -113,7 +113,7 @@ def read_table(text: str) -> Table:
         raise ValueError(f"line {rows[-1].line} holds totals, not data: remove it")
     columns = list(zip_longest(*(row.cells for row in rows), fillvalue=""))
     columns += [("",) * len(rows)] * (len(headings) - width)
-    return Table(columns, [row.line for row in rows], headings, separator)
+    return TextTable(columns, [row.line for row in rows], headings, separator)
 
 
 def find_column(wanted: str, names: Sequence[str]) -> int:

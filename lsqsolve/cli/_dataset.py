@@ -11,14 +11,14 @@ from attrs import frozen
 from lsqsolve._warn import warn
 from lsqsolve.cli._files.arrays import Arrays
 from lsqsolve.cli._files.formats import naming, read_file
-from lsqsolve.cli._files.table import Table, find_column
+from lsqsolve.cli._files.table import TextTable, find_column
 
 _ROW_LABEL = re.compile(r"(?i:(.*[_ .])?id|index|idx|row|obs|observation|no\.?|nr\.?)|.*[a-z]I[dD]")
 _ABSCISSA = re.compile(r"(t|time|timestamp|date|day|month|year)\b", re.IGNORECASE)
 
 
 @frozen(eq=False)
-class Problem:
+class Dataset:
     A: Any
     b: Any
     unknowns: Sequence[str]  # the names of A's columns, if its file gives them
@@ -31,9 +31,9 @@ class _Columns:
     names: Sequence[str] = ()
 
 
-def read_problem(
+def read_dataset(
     a_path: str, b_path: str | None, chosen: Sequence[str], ignored: Sequence[str]
-) -> Problem:
+) -> Dataset:
     """Read A and b. `chosen` names the columns that hold b, and `ignored` those that A leaves."""
     with naming(a_path):
         a_file = read_file(a_path)
@@ -53,22 +53,22 @@ def read_problem(
             b = _right_hand_side(a_file, chosen, m)
     else:
         b = _Columns(np.ones((m, 1), A.values.dtype))
-        if isinstance(a_file, Table) and a_file.headings:
+        if isinstance(a_file, TextTable) and a_file.headings:
             warn(f"{a_path}: b is all ones; if a column is b, name it with --column", UserWarning)
         elif isinstance(a_file, Arrays) and len(a_file.names) > 1:
             found = ", ".join(a_file.names)
             warn(f"{a_path}: b is all ones, since none of {found} is called b", UserWarning)
     if b.values.shape[1] == 1:
-        return Problem(A.values, b.values[:, 0], A.names, ())
-    return Problem(A.values, b.values, A.names, b.names)
+        return Dataset(A.values, b.values[:, 0], A.names, ())
+    return Dataset(A.values, b.values, A.names, b.names)
 
 
 def read_factor(path: str) -> Any:
     """Read a matrix, or a vector that stands for a diagonal: one column, or one line of text."""
     with naming(path):
         file = read_file(path)
-        values = file.numbers(file.data_columns()) if isinstance(file, Table) else file.only()
-    is_one_line = isinstance(file, Table) and len(file.lines) == 1
+        values = file.numbers(file.data_columns()) if isinstance(file, TextTable) else file.only()
+    is_one_line = isinstance(file, TextTable) and len(file.lines) == 1
     return _dense(values).reshape(-1) if is_one_line or values.shape[1:] == (1,) else values
 
 
@@ -80,8 +80,8 @@ def _is_same_file(first: str, second: str) -> bool:
     return os.path.realpath(first) == os.path.realpath(second)
 
 
-def _matrix(file: Table | Arrays, ignored: Sequence[str], taken: Sequence[str]) -> _Columns:
-    if isinstance(file, Table):
+def _matrix(file: TextTable | Arrays, ignored: Sequence[str], taken: Sequence[str]) -> _Columns:
+    if isinstance(file, TextTable):
         return _matrix_in_table(file, [*ignored, *taken])
     if ignored:
         raise ValueError("it is not a table, so --ignore has no column to leave out")
@@ -91,7 +91,7 @@ def _matrix(file: Table | Arrays, ignored: Sequence[str], taken: Sequence[str]) 
     return _Columns(A)
 
 
-def _matrix_in_table(table: Table, left_out: Sequence[str]) -> _Columns:
+def _matrix_in_table(table: TextTable, left_out: Sequence[str]) -> _Columns:
     unwanted = {find_column(name, table.names) for name in left_out}
     columns = _without_text(table, [j for j in table.data_columns() if j not in unwanted])
     if not columns:
@@ -106,7 +106,7 @@ def _matrix_in_table(table: Table, left_out: Sequence[str]) -> _Columns:
     return _Columns(table.numbers(columns), names)
 
 
-def _without_text(table: Table, columns: Sequence[int]) -> list[int]:
+def _without_text(table: TextTable, columns: Sequence[int]) -> list[int]:
     text = [j for j in columns if table.is_text(j)]
     if text and not table.headings:
         return list(columns)  # to be refused, at a line and a column
@@ -116,9 +116,9 @@ def _without_text(table: Table, columns: Sequence[int]) -> list[int]:
     return [j for j in columns if j not in text]
 
 
-def _right_hand_side(file: Table | Arrays, chosen: Sequence[str], m: int) -> _Columns:
+def _right_hand_side(file: TextTable | Arrays, chosen: Sequence[str], m: int) -> _Columns:
     """Return b with shape (m, k)."""
-    b = _b_in_table(file, chosen) if isinstance(file, Table) else _b_in_arrays(file, chosen)
+    b = _b_in_table(file, chosen) if isinstance(file, TextTable) else _b_in_arrays(file, chosen)
     rows, k = b.values.shape
     if rows != m:
         hint = ": if the first is a count or a heading, remove it" * (rows == m + 1)
@@ -143,7 +143,7 @@ def _b_in_arrays(file: Arrays, chosen: Sequence[str]) -> _Columns:
     return _Columns(b, names)
 
 
-def _b_in_table(table: Table, chosen: Sequence[str]) -> _Columns:
+def _b_in_table(table: TextTable, chosen: Sequence[str]) -> _Columns:
     columns = [find_column(name, table.names) for name in chosen]
     if not chosen:
         offered = table.data_columns()
@@ -163,7 +163,7 @@ def _unclear(cause: str, names: Sequence[str]) -> ValueError:
     )
 
 
-def _doubt_about(table: Table, columns: Sequence[int]) -> str | None:
+def _doubt_about(table: TextTable, columns: Sequence[int]) -> str | None:
     """Say why the columns might not all be right-hand sides, if there is any reason."""
     table.refuse_split_numbers()
     for j in columns:
