@@ -63,7 +63,7 @@ def _run(argv: Sequence[str] | None) -> int:
     arguments = parser().parse_args(argv)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-        warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("default", UserWarning)  # once each: a file may be read twice
         return demo() if arguments.command == "demo" else solve(arguments)
 
 

@@ -14,6 +14,8 @@ from lsqsolve.cli._files.formats import naming, read_file
 from lsqsolve.cli._files.table import TextTable, find_column
 
 _ROW_LABEL = re.compile(r"(?i:(.*[_ .])?id|index|idx|row|obs|observation|no\.?|nr\.?)|.*[a-z]I[dD]")
+# What R, readr, pandas and Excel call a first column that had no name.
+_MADE_UP_NAME = re.compile(r"X(\.?\d)?|V1|\.\.\.1|rownames|level_0|Column ?1|[01]")
 _ABSCISSA = re.compile(r"(t|time|timestamp|date|day|month|year)\b", re.IGNORECASE)
 
 
@@ -103,7 +105,17 @@ def _matrix_in_table(table: TextTable, left_out: Sequence[str]) -> _Columns:
                 "or rename it if it belongs in A"
             )
     names = [table.names[j] for j in columns] if table.headings else []
-    return _Columns(table.numbers(columns), names)
+    A, first = table.numbers(columns), table.names[columns[0]]
+    if _MADE_UP_NAME.fullmatch(first) and _counts_rows(A):
+        advice = f"if it does not belong in A, pass --ignore {first}"
+        warn(f"column {first!r} counts the rows: {advice}", UserWarning)
+    return _Columns(A, names)
+
+
+def _counts_rows(array: Any) -> bool:
+    """Whether the first of several columns counts the rows, from 0 or 1."""
+    m, k = array.shape
+    return bool(k > 1 and m > 2 and array[0, 0] in (0, 1) and (np.diff(array[:, 0]) == 1).all())
 
 
 def _without_text(table: TextTable, columns: Sequence[int]) -> list[int]:
@@ -138,7 +150,7 @@ def _b_in_arrays(file: Arrays, chosen: Sequence[str]) -> _Columns:
     names = [str(j + 1) for j in range(b.shape[1])]
     if chosen:
         return _Columns(b[:, [find_column(name, names) for name in chosen]], chosen)
-    if b.shape[1] > 1 and len(b) > 2 and b[0, 0] in (0, 1) and (np.diff(b[:, 0]) == 1).all():
+    if _counts_rows(b):
         raise _unclear("its first column counts the rows", names)
     return _Columns(b, names)
 

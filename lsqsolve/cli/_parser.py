@@ -77,8 +77,8 @@ def _add_outputs(solve: argparse.ArgumentParser) -> None:
     add(
         "--output",
         metavar="FILE",
-        help="Write x here: .txt, .csv, .mtx and .mat as named, - to the terminal, and any other "
-        "name in NPY format.",
+        help="Write x here: .txt, .csv, .tsv, .mtx and .mat as named, - to the terminal, and any "
+        "other name in NPY format.",
     )
     add("--json", action="store_true", help="Print the report as JSON.")
     add("--plot", metavar="FILE", help="Draw the convergence here, as .png, .svg or .pdf.")

@@ -25,14 +25,15 @@ _COLUMNS_OF_B = re.compile(r"(?<=For )(columns? )([\d, ]+)(?= of b)")
 def text_report(results: Sequence[Result[Any]], dataset: Dataset) -> str:
     titles = [f"column {name}: " for name in dataset.outcomes] or [""]
     return "\n".join(
-        title + "\n".join(_lines(result, dataset.unknowns))
+        title + "\n".join(_lines(result, dataset))
         for title, result in zip(titles, results, strict=True)
     )
 
 
-def _lines(result: Result[Any], unknowns: Sequence[str]) -> Iterator[str]:
+def _lines(result: Result[Any], dataset: Dataset) -> Iterator[str]:
+    unknowns = dataset.unknowns
     yield f"{result.status.name}: {result.info.reason.message}"
-    for name, value in attrs.asdict(result.info).items():
+    for name, value in _fields(result, dataset).items():
         if name not in ("converged", "reason"):
             yield f"  {name:<11} {value:.10g}"
     if 0 < len(unknowns) <= _MOST_NAMED:
@@ -42,20 +43,25 @@ def _lines(result: Result[Any], unknowns: Sequence[str]) -> Iterator[str]:
             yield f"  {name:<{width}} {value:.10g}"
 
 
+def _fields(result: Result[Any], dataset: Dataset) -> dict[str, Any]:
+    rows, columns = map(int, dataset.A.shape)
+    return {**attrs.asdict(result.info), "rows": rows, "columns": columns}
+
+
 def json_report(results: Sequence[Result[Any]], dataset: Dataset, *, with_x: bool) -> str:
     """Return one object, or a list with an object for each column of b."""
-    records = [_record(result, with_x) for result in results]
+    records = [_record(result, dataset, with_x) for result in results]
     if not dataset.outcomes:
         return json.dumps(records[0])
     named = zip(dataset.outcomes, records, strict=True)
     return json.dumps([{"column": name, **record} for name, record in named])
 
 
-def _record(result: Result[Any], with_x: bool) -> dict[str, object]:
+def _record(result: Result[Any], dataset: Dataset, with_x: bool) -> dict[str, object]:
     info = result.info
     record = {
         "status": int(result.status),
-        **{name: _for_json(value) for name, value in attrs.asdict(info).items()},
+        **{name: _for_json(value) for name, value in _fields(result, dataset).items()},
         "reason": info.reason.name,
         "message": info.reason.message,
     }

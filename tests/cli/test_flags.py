@@ -40,7 +40,7 @@ def test_methods(flags, problem, capsys):
     x = solution("A.mtx", "b.npy", "--json", *flags.split())
     assert_close(x, Oracle(A, B).solve(**problem), 1e-9)
     report = json.loads(capsys.readouterr().out)
-    assert set(report) == {"status", "message", *attrs.fields_dict(Info)}
+    assert set(report) == {"status", "message", "rows", "columns", *attrs.fields_dict(Info)}
     assert (report["status"], report["converged"]) == (0, True)
     assert report["r_norm"] == pytest.approx(norm(A @ x - B))
 

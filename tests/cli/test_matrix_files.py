@@ -92,3 +92,18 @@ def test_a_and_b_in_one_npz(capsys):
     assert capsys.readouterr().err == ""
     solution(file_of(written(np.savez, A=A, rhs=B)))
     assert "b is all ones, since none of A, rhs is called b" in capsys.readouterr().err
+
+
+def test_a_missing_banner(capsys):
+    solution(file_of(MTX.removeprefix(BANNER)))
+    assert "has no %%MatrixMarket banner" in capsys.readouterr().err
+    np.savetxt("dense.mtx", A)
+    assert_allclose(solution("dense.mtx", "b.npy"), X)
+    assert "has no %%MatrixMarket banner" in capsys.readouterr().err
+
+
+def test_a_header_beyond_the_limit_of_the_process(capsys, monkeypatch):
+    resource = pytest.importorskip("resource")
+    limits = {resource.RLIMIT_AS: (10**8, -1)}
+    monkeypatch.setattr(resource, "getrlimit", lambda which: limits.get(which, (-1, -1)))
+    assert "than the 100 MB" in error_of(capsys, file_of(BANNER + "1000000 1000000 1\n1 1 1\n"))

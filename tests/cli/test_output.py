@@ -18,6 +18,7 @@ from lsqsolve.cli import main
 READERS = {
     "x.txt": lambda path, dtype: np.loadtxt(path, dtype),
     "x.CSV": lambda path, dtype: np.loadtxt(path, dtype, delimiter=","),
+    "x.tsv": lambda path, dtype: np.loadtxt(path, dtype, delimiter="\t"),
     "x.mtx": lambda path, dtype: scipy.io.mmread(path)[:, 0],
     "x.mat": lambda path, dtype: scipy.io.loadmat(path)["x"][:, 0],
     "x.dat": lambda path, dtype: np.load(path),
@@ -30,6 +31,20 @@ def test_each_format_keeps_every_bit(name, dtype):
     np.savez("both", A=A.astype(dtype), b=(B * (1 + 2j if dtype == "D" else 1)).astype(dtype))
     assert main(["solve", "both.npz", "--output", name]) == 0
     assert_array_equal(READERS[name](name, dtype).astype(dtype), solution("both.npz"))
+
+
+@pytest.mark.parametrize("name", ["x.xlsx", "x.csv.gz", "x.npy", "x"])
+def test_a_name_that_misleads(name, capsys):
+    assert main(["solve", "A.mtx", "b.npy", "--output", name]) == 0
+    assert ("NPY format" in capsys.readouterr().err) == (name not in ("x", "x.npy"))
+    assert_allclose(np.load(name), X)
+
+
+def test_the_report_gives_the_size_that_was_read(capsys):
+    solution("A.mtx", "--json")
+    assert json.loads(capsys.readouterr().out).items() >= {"rows": 3, "columns": 2}.items()
+    solution("A.mtx")
+    assert capsys.readouterr().out.split()[-4:] == ["rows", "3", "columns", "2"]
 
 
 def test_the_terminal(capsys):

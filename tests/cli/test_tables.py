@@ -24,6 +24,18 @@ TABLES_OF_A = {
     "Excel in German": "sep=;\r\nLänge;Höhe\r\n1,5;0\r\n0;-20\r\n3;4\r\n;\r\n".encode("cp1252"),
     "Excel's Unicode text": "run 1\trun 2\r\n1.5\t0\r\n0\t-20\r\n3\t4\r\n".encode("utf-16"),
     "a sheet": "Trial 7,,,\n,,,\nu,,growth %,\nm,,kg,\n1.5,,0,\n0,,-20,\n,,,\n3,,4,\n",
+    "a label like a comment": ",u,v\nnorth,1.5,0\n#3,0,-20\nwest,3,4\n",
+    "only such labels": "#,u,v\n#1,1.5,0\n#2,0,-20\n#3,3,4\n",
+    "marks in labels": ",u,v\nApt #3,1.5,0\n2 % milk,0,-20 # or 1,2\nGo !,3,4\n",
+    "marks in every label": "\tu\tv\nApt #1\t1.5\t0\nApt #2\t0\t-20\nApt #3\t3\t4\n",
+    "marks in headings": "% fat,# of rooms\n1.5,0\n0,-20\n3,4\n",
+    "a mark as a heading": "%,v\n1.5,0\n0,-20\n3,4\n",
+    "comments": '# "open\n1.5 0 # a, b\n# c, d\n0 -20 ! e, f\n3 4 % 5" g\n',
+    "semicolons in labels": ",u,v\na;b,1.5,0\nc;d,0,-20\ne;f,3,4\n",
+    "commas in labels": "|u|v\nLyon, F|1.5|0\nBonn, D|0|-20\nBern, CH|3|4\n",
+    "line breaks in headings": '"u\n# of m","v,\n\n""w"""\n1.5,0\n0,-20\n3,4\n',
+    "line breaks in labels": ',u,v\n"a\n#1,2,3",1.5,0\n5" b,0,-20\n"c;\n\nd",3,4\n',
+    "quoted decimal commas": 'u,v\n"1,5",0\n0,-20\n3,4\n',
     "years": ",2019,2020\nnorth,1.5,0\nsouth,0,-20\nwest,3,4\n",
 }
 
@@ -40,6 +52,53 @@ def test_a_heading_of_numbers_is_never_silent(capsys):
     assert capsys.readouterr().err.count("is read as the numbers of the columns") == 2
     assert_allclose(solution(file_of("0,1\n2,0\n")), [0.5, 1])
     assert "line 1 (0, 1) is read as data" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ",u,v\na,1.5,0\n#b,7,7\nc,0,-20\nd,3,4\n",
+        "u,v\n1.5,0\n#7,7\n0,-20\n3,4\n",
+        "1.5 0\n0 -20\n%7 7\n3 4\n",
+    ],
+)
+def test_a_comment_that_could_be_a_row(content, capsys):
+    assert_allclose(solution(file_of(content), "b.npy"), X)
+    assert "line 3 is left out as a comment" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'u,"% of\nall"\n1,"1,773.9"\n1,"-2,000"\n1,226.1\n1,4\n',
+        "% of all;u\n1.773,9;1\n-2.000;1\n226,1;1\n4;1\n",
+        "u\t% of all\n1\t1,000,000\n1\t-999,999\n1\t1\n1\t2\n",
+    ],
+)
+def test_thousands_marks(content):
+    assert_allclose(solution(file_of(content), "--column", "% of all"), [1])
+
+
+@pytest.mark.parametrize(("heading", "name"), [("X,u,v\n", "X"), ("", "1")])
+def test_a_first_column_that_counts_the_rows(heading, name, capsys):
+    table = file_of(heading + "1,1.5,0\n2,0,-20\n3,3,4\n")
+    solution(table, "b.npy")
+    assert f"pass --ignore {name}" in capsys.readouterr().err
+    assert_allclose(solution(table, "b.npy", "--ignore", name), X)
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("separator", ", \t")
+def test_a_long_table(separator, capsys):
+    values = np.random.default_rng(0).standard_normal((1500, 3))
+    text = written(np.savetxt, values, delimiter=separator).decode()
+    text = "A title\n\n" + separator.join("uvy") + "\n" + text
+    x = np.linalg.lstsq(values[:, :2], values[:, 2])[0]
+    for ending in ("", "# the end\n"):
+        assert_allclose(solution(file_of(text + ending), "--column", "y"), x)
+    for row in (["1", "nan", "3"], ["1", "2"], ["1", "1_0", "3"]):
+        capsys.readouterr()
+        assert "line 1504" in error_of(capsys, file_of(text + separator.join(row)), "--column", "y")
 
 
 def test_logicals():

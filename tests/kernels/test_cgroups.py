@@ -1,12 +1,13 @@
-"""A container's CPU quota, read from imitations of /proc and /sys."""
+"""A container's CPU quota and memory limit, read from imitations of /proc and /sys."""
 
 import pytest
 
-from lsqsolve.kernels._cgroups import cpu_quota
+from lsqsolve._cgroups import cpu_quota, memory_limit
 
 V1 = "33 32 0:30 {root} {folder} rw,relatime shared:7 - cgroup cgroup rw,cpu,cpuacct"
 V2 = "42 32 0:39 {root} {folder} rw,relatime - cgroup2 cgroup2 rw,nsdelegate"
 CPUSET = "35 32 0:32 {root} {folder} rw - cgroup cgroup rw,cpuset"
+MEMORY = CPUSET.replace("cpuset", "memory")
 
 
 def v1(allowed, group=""):
@@ -29,8 +30,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize(("mount", "root", "groups", "files", "cpus"), CASES.values(), ids=CASES)
-def test_quota(mount, root, groups, files, cpus, tmp_path):
+def imitation(mount, root, groups, files, tmp_path):
     folder = tmp_path / "sys"
     for name, text in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -38,7 +38,24 @@ def test_quota(mount, root, groups, files, cpus, tmp_path):
     mounts = ["23 1 254:0 / / rw - ext4 /dev/vda rw", mount.format(root=root, folder=folder)]
     (tmp_path / "mountinfo").write_text("\n".join(mounts) + "\n")
     (tmp_path / "cgroup").write_text(groups + "\n")
-    assert cpu_quota(str(tmp_path)) == cpus
+    return str(tmp_path)
+
+
+@pytest.mark.parametrize(("mount", "root", "groups", "files", "cpus"), CASES.values(), ids=CASES)
+def test_quota(mount, root, groups, files, cpus, tmp_path):
+    assert cpu_quota(imitation(mount, root, groups, files, tmp_path)) == cpus
+
+
+@pytest.mark.parametrize(
+    ("mount", "groups", "files", "limit"),
+    [
+        (V2, "0::/a/b", {"a/memory.max": "4096", "a/b/memory.max": "max"}, 4096),
+        (V2, "0::/", {"memory.max": "max"}, None),
+        (MEMORY, "6:memory:/a\n4:cpu:/b", {"a/memory.limit_in_bytes": "8192"}, 8192),
+    ],
+)
+def test_memory_limit(mount, groups, files, limit, tmp_path):
+    assert memory_limit(imitation(mount, "/", groups, files, tmp_path)) == limit
 
 
 def test_a_system_without_cgroups_has_no_quota(tmp_path):

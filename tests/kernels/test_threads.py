@@ -6,9 +6,8 @@ import sys
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
-
 from lsqsolve.kernels._cgroups import cpu_quota
+from numpy.testing import assert_array_equal
 
 native = pytest.importorskip("lsqsolve.kernels._native", reason="the extension is not built")
 

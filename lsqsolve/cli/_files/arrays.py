@@ -63,5 +63,5 @@ def require_room(shape: tuple[int, ...], data_bytes: int) -> None:
     if needed > memory_size():
         raise ValueError(
             f"its header claims a size of {' x '.join(map(str, shape))} that needs "
-            f"{needed // 10**9:,} GB, more than the {memory_size() / 1e9:.0f} GB of memory here"
+            f"{needed // 10**6:,} MB, more than the {memory_size() // 10**6:,} MB of memory here"
         )

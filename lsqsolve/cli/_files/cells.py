@@ -1,6 +1,7 @@
 """What one cell of a table holds."""
 
 import re
+from collections.abc import Sequence
 from enum import Enum, auto
 
 from lsqsolve._text import fortran_real
@@ -12,6 +13,7 @@ _MEANT_AS_NUMBER = re.compile(
 _LOGICALS = {"true": 1.0, "false": 0.0}
 _DECIMAL_COMMA = re.compile(r"[+\-−]?\d*,\d+(e[+-]?\d+)?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+\-−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_SWAP_MARKS = str.maketrans(",.", ".,")
 
 
 class Kind(Enum):
@@ -46,7 +48,8 @@ def number_in(cell: str) -> complex | None:
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number, with a decimal point or with commas."""
-    return number_in(cell) is not None or could_be_one_number(cell)
+    is_grouped = "," in cell and _THOUSANDS.fullmatch(cell.translate(_SWAP_MARKS)) is not None
+    return number_in(cell) is not None or could_be_one_number(cell) or is_grouped
 
 
 def could_be_one_number(text: str) -> bool:
@@ -54,5 +57,17 @@ def could_be_one_number(text: str) -> bool:
     return bool(_DECIMAL_COMMA.fullmatch(text) or _THOUSANDS.fullmatch(text))
 
 
-def proves_decimal_comma(cell: str) -> bool:
-    return bool(_DECIMAL_COMMA.fullmatch(cell)) and not _THOUSANDS.fullmatch(cell)
+def decimal_mark(cells: Sequence[str], *, may_be_comma: bool) -> str | None:
+    """Return the decimal mark of numbers with commas in them, if some cell proves which it is.
+
+    1,773.9 and 1.773,9 prove it, and so does 1,5 where no cell has a point. 1,773 does not.
+    """
+    if "," not in (joined := "".join(cells)):
+        return None
+    for mark, texts in ((".", cells), (",", [cell.translate(_SWAP_MARKS) for cell in cells])):
+        grouped = [text for text in texts if "," in text]
+        is_proved = any("." in text or text.count(",") > 1 for text in grouped)
+        if is_proved and all(map(_THOUSANDS.fullmatch, grouped)):
+            return mark
+    is_proved = any(_DECIMAL_COMMA.fullmatch(c) and not _THOUSANDS.fullmatch(c) for c in cells)
+    return "," if may_be_comma and is_proved and "." not in joined else None

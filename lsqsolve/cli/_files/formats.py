@@ -10,13 +10,14 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, cast
 
 from lsqsolve._text import decode, encoding_of
+from lsqsolve._warn import warn
 from lsqsolve.cli._files.arrays import Arrays
 from lsqsolve.cli._files.harwell_boeing import is_harwell_boeing, read_harwell_boeing
 from lsqsolve.cli._files.matlab import is_matlab, read_matlab
-from lsqsolve.cli._files.matrix_market import BANNER, read_matrix_market
+from lsqsolve.cli._files.matrix_market import BANNER, lacks_banner, read_matrix_market
 from lsqsolve.cli._files.numpy_files import read_npy, read_npz
-from lsqsolve.cli._files.table import TextTable, read_table
-from lsqsolve.cli._files.vector import read_vector
+from lsqsolve.cli._files.table import TextTable
+from lsqsolve.cli._files.text import read_text
 
 _DAMAGE = EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, KeyError, NotImplementedError
 
@@ -50,18 +51,16 @@ def read_file(path: str, vector_length: int | None = None) -> TextTable | Arrays
         if is_matlab(start):
             return read_matlab(stream)
         opening = decode(start)
+        text = stack.enter_context(io.TextIOWrapper(stream, encoding_of(start), "replace"))
         if opening.lstrip().lower().startswith(BANNER):
-            text = io.TextIOWrapper(stream, encoding_of(start), "replace")
-            return Arrays({"": read_matrix_market(stack.enter_context(text))})
+            return Arrays({"": read_matrix_market(text)})
         if is_harwell_boeing(opening):
-            return read_harwell_boeing(decode(stream.read()))
+            return read_harwell_boeing(decode(text.read()))
         _refuse_other_formats(opening)
-        return _read_text(decode(stream.read()), vector_length)
-
-
-def _read_text(text: str, vector_length: int | None) -> TextTable | Arrays:
-    vector = None if vector_length is None else read_vector(text, vector_length)
-    return read_table(text) if vector is None else Arrays({"": vector})
+        content = read_text(text, vector_length)
+    if isinstance(content, TextTable) and lacks_banner(path, content):
+        warn(f"{path} is read as a dense table, since it has no %%MatrixMarket banner", UserWarning)
+    return content
 
 
 def _peek(stream: IO[bytes]) -> bytes:
@@ -71,7 +70,7 @@ def _peek(stream: IO[bytes]) -> bytes:
 
 
 def _refuse_other_formats(opening: str) -> None:
-    """Some of these would pass for a table, of other numbers than their matrix holds."""
+    """Refuse what would otherwise be misread as a table."""
     if opening.startswith("# Created by Octave") or "\n# type: " in opening:
         raise ValueError("it is in Octave's own text format: save it with the option -v7")
     if "matrixmarket matrix" in opening.lower():

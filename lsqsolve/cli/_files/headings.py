@@ -1,12 +1,13 @@
 """Finding where a table's data begins, and what its columns are called."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import zip_longest
 
 from lsqsolve._warn import warn
 from lsqsolve.cli._files.cells import Kind, is_number, kind_of
-from lsqsolve.cli._files.rows import SAMPLE, SPACES, Line, Row, split
+from lsqsolve.cli._files.rows import MARKS, SAMPLE, SPACES, Line, Row, cells_of
 
 
 def usual_kind(cells: Sequence[str]) -> Kind:
@@ -30,7 +31,7 @@ def count_heading_rows(rows: Sequence[Row]) -> int:
 
 
 def _data_kind(column: Sequence[str]) -> Kind:
-    """A short table may have more titles than data, so its last cell is trusted first."""
+    """Trust the last cell first, since a short table may have more titles than data."""
     last = kind_of(column[-1])
     return last if last in (Kind.NUMBER, Kind.LOGICAL) else usual_kind(column)
 
@@ -53,7 +54,7 @@ def _has_word(cells: Sequence[str], kinds: Sequence[Kind]) -> bool:
 
 
 def _counts_columns(cells: Sequence[str], kinds: Sequence[Kind]) -> bool:
-    """Whether a row has names that count up, as years do, beside a word or an index's blank."""
+    """Whether a row's names count up, as years do, after a word or an empty first cell."""
     numbers = [cell for cell in cells if is_number(cell)]
     if len(cells) != len(kinds) or not numbers or not numbers[0].isdecimal():
         return False
@@ -68,7 +69,7 @@ def _count_from(first: int, cells: Sequence[str]) -> bool:
 
 
 def _has_numbered_heading(rows: Sequence[Row]) -> bool:
-    """pandas heads unnamed columns with 0, 1, 2…, which only the other rows can tell from data."""
+    """Whether a first row of 0, 1, 2… is pandas' heading: it is if no other cell is an integer."""
     first, *others = rows
     if not others or not _count_from(0, first.cells):
         return False
@@ -82,28 +83,27 @@ def _has_numbered_heading(rows: Sequence[Row]) -> bool:
 
 
 def choose_headings(
-    above: Sequence[str], first_row: str, separator: str, width: int
+    above: Sequence[Line], first_row: str, separator: str, width: int
 ) -> Sequence[str]:
     """Return the names of the columns, if one of the lines above the data has a cell for each.
 
-    The lines come with their comments, since numpy.savetxt writes its heading as one, and since a
-    name may hold a % sign.
+    A comment counts too, since numpy.savetxt writes its heading as one.
     """
     candidates = []
-    for text in above:
-        is_comment = text.lstrip().startswith(("#", "%", "!"))
-        for row in split([Line(0, text.lstrip("#%! ") if is_comment else text)], separator):
-            cells = row.cells
-            if len(cells) == width - 1 and not is_comment and _is_labelled(first_row, separator):
-                cells = ["", *cells]
-            # The names of empty columns may go on beyond the data.
-            is_longer = len(cells) > width and separator != SPACES and not is_comment
-            if len(cells) == width or is_longer:
-                rank = not is_comment, not is_longer, sum(map(bool, cells[1:]))
-                candidates.append((rank, cells))
+    for _, text, is_comment in above:
+        # A mark that is a whole cell is the name of its column.
+        bare = re.sub(rf"^ *[{MARKS}]++(?![,;|]) *", "", text)
+        cells = [" ".join(cell.split("\n")) for cell in cells_of(bare, separator)]
+        if len(cells) == width - 1 and not is_comment and _is_labelled(first_row, separator):
+            cells = ["", *cells]
+        # The names of empty columns may go on beyond the data.
+        is_longer = len(cells) > width and separator != SPACES and not is_comment
+        if len(cells) == width or is_longer:
+            rank = not is_comment, not is_longer, sum(map(bool, cells[1:]))
+            candidates.append((rank, cells))
     return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else ()
 
 
 def _is_labelled(first_row: str, separator: str) -> bool:
-    """R, and pandas between spaces, give the labels of the rows no cell in the heading."""
+    """Whether the rows begin with labels that have no heading, as R and printed pandas have."""
     return first_row.startswith('"') or (separator == SPACES and first_row.split()[0] == "0")

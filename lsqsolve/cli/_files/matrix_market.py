@@ -11,6 +11,8 @@ from typing import Any
 
 from lsqsolve._extras import require
 from lsqsolve.cli._files.arrays import require_room
+from lsqsolve.cli._files.rows import SPACES
+from lsqsolve.cli._files.table import TextTable
 
 BANNER = "%%matrixmarket"
 
@@ -18,6 +20,15 @@ _WHOLE = r"[+-]?+\d++"
 _REAL = r"[+-]?+(?:\d++\.?+\d*+|\.\d++)(?:[eEdD][+-]?+\d++)?+"
 _VALUES = {"pattern": [], "integer": [_WHOLE], "real": [_REAL], "complex": [_REAL, _REAL]}
 _SYMMETRIES = "general", "symmetric", "skew-symmetric", "hermitian"
+
+
+def lacks_banner(path: str, table: TextTable) -> bool:
+    """Whether a table is named like such a file, or has its line of sizes and then its indices."""
+    rows = len(table.lines if table.values is None else table.values)
+    has_sizes = len(table.cells) == 3 and table.cells[2][0] == str(rows - 1)
+    has_indices = has_sizes and all(map(str.isdecimal, [*table.cells[0], *table.cells[1]]))
+    is_named_so = path.lower().removesuffix(".gz").endswith(".mtx")
+    return is_named_so or (has_indices and table.separator == SPACES)
 
 
 def _header(lines: Iterable[str]) -> tuple[list[str], list[int], int]:

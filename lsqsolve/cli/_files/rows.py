@@ -2,23 +2,30 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
+from statistics import multimode
 from typing import NamedTuple
 
-from lsqsolve.cli._files.cells import number_in, unquoted
+from lsqsolve._warn import warn
+from lsqsolve.cli._files.cells import Kind, is_number, kind_of, number_in, unquoted
 
 SPACES = " "
 SAMPLE = 50  # rows that are enough to tell a separator, or what a column holds
+MARKS = "#%!"  # each may begin a comment
 
-_QUOTED = r'"[^"]*"'
-_COMMENT = re.compile(rf"({_QUOTED})|(?:^|\s)[#%!](?!N/A|DIV/|VALUE!|NUM!|REF!|NAME\?).*")
+_MARK = rf"[{MARKS}](?!N/A|DIV/|VALUE!|NUM!|REF!|NAME\?)"  # the exceptions are Excel's errors
+_QUOTED = r'(?<![^\s,;|])"(?:[^"]|"")*+"(?![^\s,;|])'
+_LINE = re.compile(rf'^(?:(?P<comment>[ \t]*{_MARK}.*)|(?:[^"\n]++|{_QUOTED}|")++)', re.MULTILINE)
+_QUOTED_OR_MARK = re.compile(rf"{_QUOTED}|(?P<mark>\s{_MARK})")
+_NUMBER_AS_CELL = re.compile(r"[,;|\t] *[-+]?[\d.]+(e[-+]?\d+)? *([,;|\t]|$)", re.IGNORECASE)
+_NUMBERED_LABEL = re.compile(r"\s*#\d+[\s,;|]+\S")
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[ ]*$')  # Excel's way to name it
-_PADDING = " \t\xa0"
 
 
 class Line(NamedTuple):
     number: int
-    text: str  # without its comment
+    text: str  # with any line breaks that are in quotes
+    is_marked: bool  # whether it begins as a comment does
 
 
 class Row(NamedTuple):
@@ -26,25 +33,81 @@ class Row(NamedTuple):
     cells: list[str]  # without the empty ones at the end
 
 
-def without_comments(lines: Iterable[str]) -> list[Line]:
-    """Return the lines that hold something, with their numbers."""
-    bare = (
-        _COMMENT.sub(r"\1", line) if "#" in line or "%" in line or "!" in line else line
-        for line in lines
-    )
-    return [Line(*entry) for entry in enumerate(bare, 1) if entry[1].strip(_PADDING + ",;\"'")]
+def lines_of(text: str) -> list[Line]:
+    """Return the lines that hold something."""
+    lines, number, start = [], 1, 0
+    for match in _LINE.finditer(text):
+        number, start = number + text.count("\n", start, match.start()), match.start()
+        if match[0].strip(" \t\xa0,;\"'"):
+            lines.append(Line(number, match[0], bool(match["comment"])))
+    return lines
 
 
-def separator_of(lines: Sequence[Line]) -> str:
+def without_comment(text: str, separator: str = SPACES, width: int = 0) -> str:
+    """Cut off a comment. It can only follow a row's `width` cells: an earlier mark is text."""
+    for match in _QUOTED_OR_MARK.finditer(text):
+        before, after = text[: match.start()], text[match.start() :]
+        is_label = separator == SPACES and _NUMBERED_LABEL.match(after)
+        if match["mark"] and not is_label and _count_cells(before, separator) >= width:
+            return before
+    return text
+
+
+def _count_cells(text: str, separator: str) -> int:
+    return re.sub(_QUOTED, "", text).count(separator) + 1
+
+
+def read_rows(lines: Sequence[Line]) -> tuple[list[Row], str]:
+    """Return the rows that are not comments, and their separator."""
+    plain = [line for line in lines if not line.is_marked]
+    has_data = any(map(is_number, re.split(r'[\s,;|"]', plain[-1].text if plain else "")))
+    labelled = [line for line in lines if _NUMBERED_LABEL.match(line.text)]
+    guides = plain if has_data or not labelled else sorted(plain + labelled)
+    if not guides:
+        return [], SPACES
+    separator = _separator_of(guides)
+    counts = [_count_cells(line.text, separator) for line in guides[-SAMPLE:]]
+    width = 0 if separator == SPACES else min(multimode(counts))
+    last = cells_of(without_comment(guides[-1].text, separator, width), separator)
+    rows = []
+    for line in lines:
+        text = without_comment(line.text.lstrip(" "), separator, width)
+        cells = cells_of(text, separator, None if line.is_marked else line.number)
+        is_row = _is_labelled_row(line, cells, last) if line.is_marked else bool(cells)
+        if is_row and not _DECLARED_SEPARATOR.match(line.text):
+            rows.append(Row(line.number, cells))
+    return rows, separator
+
+
+def _is_labelled_row(line: Line, cells: Sequence[str], model: Sequence[str]) -> bool:
+    """Tell a row with a label such as #3 from a comment, given another row. Warn if in doubt."""
+    if not any(map(is_number, cells[1:])) or not cells[0].strip(MARKS):
+        return False
+    if _NUMBERED_LABEL.match(line.text) and kind_of(model[0]) is Kind.WORD:
+        return True
+    if len(cells) == len(model):
+        advice = f"if it is data, put {cells[0]!r} in double quotes, and if not, remove it"
+        warn(f"line {line.number} is left out as a comment: {advice}", UserWarning)
+    return False
+
+
+def _separator_of(lines: Sequence[Line]) -> str:
     """Choose one separator for the whole file, so that a decimal comma cannot pass for one."""
     if declared := _DECLARED_SEPARATOR.match(lines[0].text):
         return declared[1]
     # The first line is no guide, since a heading may hold any mark.
-    sample = [re.sub(_QUOTED, '""', line.text) for line in lines[1:][-SAMPLE:] or lines]
+    texts = [line.text for line in lines[1:][-SAMPLE:] or lines]
+    texts = [text if _NUMBER_AS_CELL.search(text) else without_comment(text) for text in texts]
+    sample = [re.sub(_QUOTED, '""', text) for text in texts]
+    # Labels may hold a mark too. The separator is the one that leaves the most text in numbers.
+    in_numbers = {}
     for mark in ";\t,|":
         marked = [text for text in sample if mark in text.strip().rstrip(",; \t")]
         if 2 * len(marked) > len(sample) and not (mark == "\t" and _tabs_only_pad(lines, marked)):
-            return mark
+            cells = (cell for text in texts for cell in cells_of(text, mark))
+            in_numbers[mark] = sum(map(len, filter(is_number, cells)))
+    if any(in_numbers.values()):
+        return max(in_numbers, key=in_numbers.__getitem__)
     for mark in ";,":  # with a second column that is mostly empty
         if mark in lines[0].text.rstrip(",; \t") and all(mark in text for text in sample):
             return mark
@@ -57,23 +120,18 @@ def _tabs_only_pad(lines: Sequence[Line], marked: Sequence[str]) -> bool:
         return True
     if lines[0].text.startswith("\t0") and not lines[-1].text.startswith("\t"):
         return False  # pandas' heading for an index and for columns that have no names
-    texts = [line.text for line in lines[:SAMPLE] if "\t" in line.text]
+    texts = [without_comment(line.text) for line in lines[:SAMPLE] if "\t" in line.text]
     return all(number_in(word) is not None for text in texts for word in text.split())
 
 
-def split(lines: Sequence[Line], separator: str) -> Iterator[Row]:
-    texts = (line.text for line in lines)
+def cells_of(text: str, separator: str, line: int | None = None) -> list[str]:
+    """Split a row. If the number of its line is given, refuse a quotation that stays open."""
     if separator == SPACES:
-        texts = (text.replace("\t", " ").strip().rstrip(",;") for text in texts)
-    reader = csv.reader(texts, delimiter=separator, skipinitialspace=True)
-    start = 0  # a quoted cell may go on for several lines
-    for record in reader:
-        spanned = lines[start : reader.line_num]
-        if len(spanned) > 1 and sum(line.text.count('"') for line in spanned) % 2:
-            raise ValueError(f"line {spanned[0].number} opens a quotation that is never closed")
-        cells = [unquoted(cell) for cell in record]
-        while cells and not cells[-1].strip(",;"):
-            cells.pop()
-        if cells and not _DECLARED_SEPARATOR.match(lines[start].text):
-            yield Row(lines[start].number, [*cells[:-1], cells[-1].rstrip(",; ")])
-        start = reader.line_num
+        text = text.replace("\t", " ").strip().rstrip(",;")
+    reader = csv.reader([text, ""], delimiter=separator, skipinitialspace=True)
+    cells = [unquoted(cell) for cell in next(reader)]
+    if line is not None and reader.line_num > 1:
+        raise ValueError(f"line {line} opens a quotation that is never closed")
+    while cells and not cells[-1].strip(",;"):
+        cells.pop()
+    return [*cells[:-1], cells[-1].rstrip(",; ")] if cells else []

@@ -11,18 +11,12 @@ from typing import Any, NoReturn
 import numpy as np
 from attrs import frozen
 
-from lsqsolve.cli._files.cells import (
-    Kind,
-    could_be_one_number,
-    is_number,
-    number_in,
-    proves_decimal_comma,
-)
+from lsqsolve.cli._files.cells import Kind, could_be_one_number, decimal_mark, is_number, number_in
 from lsqsolve.cli._files.headings import choose_headings, count_heading_rows, usual_kind
-from lsqsolve.cli._files.rows import SAMPLE, SPACES, Row, separator_of, split, without_comments
+from lsqsolve.cli._files.rows import MARKS, SAMPLE, SPACES, Row, lines_of, read_rows
 
-_PLAIN = re.compile(r"[0-9eE.+-]*")  # of these characters, float() reads what a person would
-_INDEX_HEADING = re.compile(r"|Unnamed: \d+")  # the second is pandas' name for the first
+_PLAIN = re.compile(r"[0-9eE.+-]*")  # float() misreads nothing that is made of these
+_INDEX_HEADING = re.compile(r"|#|Unnamed: \d+")  # pandas calls a column without a name Unnamed
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
 
@@ -34,6 +28,7 @@ class TextTable:
     lines: Sequence[int]  # the line of the file that each row is on
     headings: Sequence[str]  # empty if there are none
     separator: str
+    values: Any = None  # all of a long table of plain numbers; `cells` then has only its first rows
 
     @property
     def names(self) -> list[str]:
@@ -60,8 +55,13 @@ class TextTable:
 
     def numbers(self, columns: Sequence[int]) -> Any:
         """Return the given columns as one array."""
-        has_decimal_commas = self._has_decimal_commas(columns)
-        return np.column_stack([self._column(j, has_decimal_commas) for j in columns])
+        if self.values is not None:
+            return self.values.take(columns, axis=1)
+        mark = decimal_mark(
+            [cell for j in columns for cell in self.cells[j]],
+            may_be_comma=self.separator != SPACES and len(self.lines) > 1,
+        )
+        return np.column_stack([self._column(j, mark) for j in columns])
 
     def refuse_split_numbers(self) -> None:
         """Raise if what was read as two or more columns could be one, with commas in it."""
@@ -69,17 +69,11 @@ class TextTable:
             rows = enumerate(zip(*self.cells, strict=True))
             _refuse_split_numbers([Row(self.lines[i], list(cells)) for i, cells in rows])
 
-    def _has_decimal_commas(self, columns: Sequence[int]) -> bool:
-        """Only a table with another separator can have them, and one number must prove it."""
-        if self.separator in (",", SPACES) or len(self.lines) == 1:
-            return False
-        cells = [cell for j in columns for cell in self.cells[j]]
-        return "." not in "".join(cells) and any(map(proves_decimal_comma, cells))
-
-    def _column(self, j: int, has_decimal_commas: bool) -> Any:
+    def _column(self, j: int, mark: str | None) -> Any:
         cells = self.cells[j]
-        if has_decimal_commas:
-            cells = [cell.replace(",", ".") for cell in cells]
+        if mark is not None:
+            thousands_mark = "," if mark == "." else "."
+            cells = [cell.replace(thousands_mark, "").replace(mark, ".") for cell in cells]
         if _PLAIN.fullmatch("".join(cells)):
             with suppress(ValueError):
                 if np.isfinite(plain := np.array([float(cell) for cell in cells])).all():
@@ -93,18 +87,16 @@ class TextTable:
 
 
 def read_table(text: str) -> TextTable:
-    texts = text.split("\n")
-    lines = without_comments(texts)
-    separator = separator_of(lines) if lines else SPACES
-    rows = list(split(lines, separator))
+    lines = lines_of(text)
+    rows, separator = read_rows(lines)
     if not any(is_number(cell) for row in rows for cell in row.cells):
         found = f": line {rows[-1].line} has {rows[-1].cells[-1][:40]!r}" if rows else ""
         raise ValueError(f"it holds no numbers{found}")
     start = count_heading_rows(rows)
     titles, rows = rows[:start], rows[start:]
     width = max(len(row.cells) for row in rows)
-    above, first_row = texts[: rows[0].line - 1], texts[rows[0].line - 1]
-    headings = choose_headings(above, first_row, separator, width)
+    *above, first = (line for line in lines if line.number <= rows[0].line)
+    headings = choose_headings(above, first.text, separator, width)
     if not headings or separator == SPACES:
         _refuse_ragged(rows, separator)
     if titles and not headings and separator == ",":
@@ -133,7 +125,7 @@ def find_column(wanted: str, names: Sequence[str]) -> int:
 
 
 def _loosely(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().lstrip(MARKS).split())
 
 
 def _refuse_ragged(rows: Sequence[Row], separator: str) -> None:

@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 
 from lsqsolve._extras import require
+from lsqsolve._warn import warn
 from lsqsolve.storage._archive import replacing
 
-_SEPARATORS = {".txt": " ", ".csv": ","}
+_SEPARATORS = {".txt": " ", ".csv": ",", ".tsv": "\t"}
 
 
 def check_writer(path: str) -> None:
-    """Raise now if x could not be written after the solve."""
+    """Raise now if x could not be written after the solve, and warn if the name misleads."""
     if _suffix(path) in (".mtx", ".mat"):
         _scipy_io(path)
+    elif _suffix(path) not in ("", ".npy", *_SEPARATORS):
+        warn(f"{path} is written in NumPy's NPY format: for text, end it in .csv", UserWarning)
 
 
 def write_solution(path: str, x: Any) -> None:

@@ -1,7 +1,8 @@
-"""The CPU quota of a Linux container, which neither the affinity nor the count of CPUs shows."""
+"""The limits of a Linux container on CPU time and memory, which the machine's sizes do not show."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 
 
 def _lines(*path: str) -> list[str]:
@@ -18,15 +19,15 @@ def _own_groups(process: str) -> dict[str, str]:
     return {name: path for _, names, path in entries for name in names.split(",")}
 
 
-def _folders(process: str) -> Iterator[str]:
-    """The folders of the process's groups and of their ancestors, each of which may set a quota."""
+def _folders(process: str, controller: str) -> Iterator[str]:
+    """The folders of the process's groups and of their ancestors, each of which may set a limit."""
     groups = _own_groups(process)
     for line in _lines(process, "mountinfo"):
         mount, _, filesystem = (part.split() for part in line.partition(" - "))
         if filesystem[0] == "cgroup2":
             group = groups.get("", "/")
-        elif filesystem[0] == "cgroup" and "cpu" in filesystem[-1].split(","):
-            group = groups.get("cpu", "/")
+        elif filesystem[0] == "cgroup" and controller in filesystem[-1].split(","):
+            group = groups.get(controller, "/")
         else:
             continue
         # A container may have only its own part of the hierarchy mounted.
@@ -46,13 +47,24 @@ def _quota_in(folder: str) -> int | None:
     return None
 
 
+def _memory_in(folder: str) -> int | None:
+    lines = _lines(folder, "memory.max") or _lines(folder, "memory.limit_in_bytes")
+    return int(lines[0]) if lines and lines[0].isdigit() else None
+
+
+def _least(limit_in: Callable[[str], int | None], process: str, controller: str) -> int | None:
+    try:
+        return min(filter(None, map(limit_in, _folders(process, controller))), default=None)
+    except (ValueError, IndexError, ZeroDivisionError):
+        return None  # an odd /proc must not stop the import
+
+
 def cpu_quota(process: str = "/proc/self") -> int | None:
     """The CPUs' worth of time that the process may use, rounded up, or None if it is unlimited."""
-    try:
-        return min(filter(None, map(_quota_in, _folders(process))), default=None)
-    except (
-        ValueError,
-        IndexError,
-        ZeroDivisionError,
-    ):  # an odd /proc must not stop the import
-        return None
+    return _least(_quota_in, process, "cpu")
+
+
+@cache
+def memory_limit(process: str = "/proc/self") -> int | None:
+    """The bytes that the process's group may hold, or None if no limit is set."""
+    return _least(_memory_in, process, "memory")
