@@ -25,6 +25,7 @@
     }
 
 #include "block.h"
+#include "decimal.h"
 #include "matrix.h"
 #include "projected.h"
 #include "vector.h"
@@ -45,6 +46,7 @@ static PyMethodDef methods[] = {
     {"plan_matrix", (PyCFunction)(void (*)(void))py_plan_matrix, METH_VARARGS | METH_KEYWORDS,
      NULL},
     {"add_column_squares", py_add_column_squares, METH_VARARGS, NULL},
+    {"parse_rows", py_parse_rows, METH_VARARGS, NULL},
     {"solve_projected", py_solve_projected, METH_VARARGS, NULL},
     {"thread_count", py_thread_count, METH_NOARGS, NULL},
     {"set_thread_count", py_set_thread_count, METH_VARARGS, NULL},

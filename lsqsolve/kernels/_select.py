@@ -24,6 +24,7 @@ _WITHOUT_TWINS = "is_safe", "length"  # Vectors has these in Python
 _LONG = 1 << 15  # entries in a vector
 
 solve_projected: Callable[..., tuple[float, ...]] = (native or _twins).solve_projected
+parse_rows: Callable[[str, str, int], bytes] = (native or _twins).parse_rows
 
 
 @cache

@@ -238,3 +238,14 @@ def _residual_norm(undoing: Sequence[tuple[float, float, float]], phi_bar: float
     for c, carry, inflow in reversed(undoing):
         norm, phi_bar = hypot(norm, c * phi_bar), carry * phi_bar + inflow
     return hypot(norm, phi_bar)
+
+
+def parse_rows(text: str, separator: str, width: int) -> bytes:
+    """Return the doubles in lines of `width` finite decimal numbers, or raise a ValueError."""
+    if not text.strip():
+        return b""
+    delimiter = None if separator == " " else separator
+    values = np.loadtxt(text.split("\n"), delimiter=delimiter, comments=None, ndmin=2)
+    if values.shape[1] != width or not np.isfinite(values).all():
+        raise ValueError("not rows of plain numbers")
+    return values.tobytes()

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from lsqsolve.kernels._cgroups import cpu_quota
+from lsqsolve._cgroups import cpu_quota
 from numpy.testing import assert_array_equal
 
 native = pytest.importorskip("lsqsolve.kernels._native", reason="the extension is not built")

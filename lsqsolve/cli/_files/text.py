@@ -11,10 +11,11 @@ from attrs import evolve
 from lsqsolve._text import decode
 from lsqsolve.cli._files.arrays import Arrays
 from lsqsolve.cli._files.cells import Kind, kind_of, number_in, unquoted
-from lsqsolve.cli._files.rows import SPACES, lines_of, without_comment
+from lsqsolve.cli._files.rows import lines_of, without_comment
 from lsqsolve.cli._files.table import TextTable, read_table
+from lsqsolve.kernels._select import parse_rows
 
-_OPENING = 1 << 16  # characters, which is far more than titles and headings take
+_BLOCK = 1 << 16  # characters read at once, which is far more than titles and headings take
 
 
 def read_text(stream: IO[str], vector_length: int | None) -> TextTable | Arrays:
@@ -28,19 +29,16 @@ def read_text(stream: IO[str], vector_length: int | None) -> TextTable | Arrays:
 
 
 def _read_long_table(stream: IO[str]) -> TextTable | None:
-    """Take the layout from the opening lines, and let NumPy read the numbers if all are plain."""
-    opening = stream.readlines(_OPENING) + [stream.readline() for _ in range(3)]
+    """Take the layout from the opening lines. Raise unless all the data are plain numbers."""
+    opening = stream.readlines(_BLOCK) + [stream.readline() for _ in range(3)]
     if not opening[-1]:
         return None
     table = read_table(decode("".join(opening)))
-    stream.seek(0)
-    delimiter = None if table.separator == SPACES else table.separator
-    skipped = table.lines[0] - 1
-    values = np.loadtxt(
-        stream, delimiter=delimiter, skiprows=skipped, comments=None, quotechar='"', ndmin=2
-    )
-    is_plain = values.shape[1] == len(table.cells) and np.isfinite(values).all()
-    return evolve(table, values=values) if is_plain else None
+    values, block = bytearray(), "".join(opening[table.lines[0] - 1 :])
+    while block:
+        values += parse_rows(block, table.separator, len(table.cells))
+        block = stream.read(_BLOCK) + stream.readline()
+    return evolve(table, values=np.frombuffer(values).reshape(-1, len(table.cells)))
 
 
 def _read_vector(text: str, length: int) -> Any | None:
