@@ -21,13 +21,13 @@ class ComplexProductError(Exception):
 
 
 @frozen(eq=False)
-class System:
+class Operands:
     A: Any
     b: Array
     x0: Array | None
 
     @classmethod
-    def of(cls, A: Any, b: Any, x0: Any) -> "System":
+    def of(cls, A: Any, b: Any, x0: Any) -> "Operands":
         A = _matrix(A)
         m, n = A.shape
         return cls(A, _vector(b, "b", m), None if x0 is None else _vector(x0, "x0", n))

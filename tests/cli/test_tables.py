@@ -30,6 +30,8 @@ TABLES_OF_A = {
     "marks in every label": "\tu\tv\nApt #1\t1.5\t0\nApt #2\t0\t-20\nApt #3\t3\t4\n",
     "marks in headings": "% fat,# of rooms\n1.5,0\n0,-20\n3,4\n",
     "a mark as a heading": "%,v\n1.5,0\n0,-20\n3,4\n",
+    "a count under a mark": "#,v\n1.5,0\n0,-20\n3,4\n",
+    "numbered comments": "1.5 0 #1 first\n0 -20 #2 second\n3 4 #3\n",
     "comments": '# "open\n1.5 0 # a, b\n# c, d\n0 -20 ! e, f\n3 4 % 5" g\n',
     "semicolons in labels": ",u,v\na;b,1.5,0\nc;d,0,-20\ne;f,3,4\n",
     "commas in labels": "|u|v\nLyon, F|1.5|0\nBonn, D|0|-20\nBern, CH|3|4\n",
@@ -58,6 +60,7 @@ def test_a_heading_of_numbers_is_never_silent(capsys):
     "content",
     [
         ",u,v\na,1.5,0\n#b,7,7\nc,0,-20\nd,3,4\n",
+        "u,v,\n1.5,0,\n#7,7,x\n0,-20,\n3,4,\n",
         "u,v\n1.5,0\n#7,7\n0,-20\n3,4\n",
         "1.5 0\n0 -20\n%7 7\n3 4\n",
     ],

@@ -6,8 +6,9 @@ import sys
 
 import numpy as np
 import pytest
-from lsqsolve._cgroups import cpu_quota
 from numpy.testing import assert_array_equal
+
+from lsqsolve._cgroups import cpu_quota
 
 native = pytest.importorskip("lsqsolve.kernels._native", reason="the extension is not built")
 

@@ -47,48 +47,45 @@ def without_comment(text: str, separator: str = SPACES, width: int = 0) -> str:
     """Cut off a comment. It can only follow a row's `width` cells: an earlier mark is text."""
     for match in _QUOTED_OR_MARK.finditer(text):
         before, after = text[: match.start()], text[match.start() :]
-        is_label = separator == SPACES and _NUMBERED_LABEL.match(after)
-        if match["mark"] and not is_label and _count_cells(before, separator) >= width:
+        is_label = _NUMBERED_LABEL.match(after) and all(map(is_number, after.split()[1:]))
+        is_complete = not is_label if separator == SPACES else _width(before, separator) >= width
+        if match["mark"] and is_complete:
             return before
     return text
 
 
-def _count_cells(text: str, separator: str) -> int:
-    return re.sub(_QUOTED, "", text).count(separator) + 1
+def _width(text: str, separator: str) -> int:
+    """Count the cells of a row, the empty ones too."""
+    bare = re.sub(_QUOTED, '""', text)
+    return len(bare.split()) if separator == SPACES else bare.count(separator) + 1
 
 
 def read_rows(lines: Sequence[Line]) -> tuple[list[Row], str]:
     """Return the rows that are not comments, and their separator."""
     plain = [line for line in lines if not line.is_marked]
     has_data = any(map(is_number, re.split(r'[\s,;|"]', plain[-1].text if plain else "")))
-    labelled = [line for line in lines if _NUMBERED_LABEL.match(line.text)]
-    guides = plain if has_data or not labelled else sorted(plain + labelled)
+    guides = plain if has_data else [x for x in lines if _NUMBERED_LABEL.match(x.text)] or plain
     if not guides:
         return [], SPACES
     separator = _separator_of(guides)
-    counts = [_count_cells(line.text, separator) for line in guides[-SAMPLE:]]
-    width = 0 if separator == SPACES else min(multimode(counts))
-    last = cells_of(without_comment(guides[-1].text, separator, width), separator)
+    width = min(multimode(_width(line.text, separator) for line in guides[-SAMPLE:]))
+    last = without_comment(guides[-1].text, separator, width)
+    has_labels = any(kind_of(cell) is Kind.WORD for cell in cells_of(last, separator)[:1])
     rows = []
     for line in lines:
         text = without_comment(line.text.lstrip(" "), separator, width)
         cells = cells_of(text, separator, None if line.is_marked else line.number)
-        is_row = _is_labelled_row(line, cells, last) if line.is_marked else bool(cells)
-        if is_row and not _DECLARED_SEPARATOR.match(line.text):
+        if not cells or _DECLARED_SEPARATOR.match(line.text):
+            continue
+        if not line.is_marked:
             rows.append(Row(line.number, cells))
+        elif cells[0].strip(MARKS) and any(map(is_number, cells[1:])):
+            if _NUMBERED_LABEL.match(text) and has_labels:
+                rows.append(Row(line.number, cells))  # #3 among other labels
+            elif _width(text, separator) == _width(last, separator):
+                advice = f"if it is data, put {cells[0]!r} in double quotes, and if not, remove it"
+                warn(f"line {line.number} is left out as a comment: {advice}", UserWarning)
     return rows, separator
-
-
-def _is_labelled_row(line: Line, cells: Sequence[str], model: Sequence[str]) -> bool:
-    """Tell a row with a label such as #3 from a comment, given another row. Warn if in doubt."""
-    if not any(map(is_number, cells[1:])) or not cells[0].strip(MARKS):
-        return False
-    if _NUMBERED_LABEL.match(line.text) and kind_of(model[0]) is Kind.WORD:
-        return True
-    if len(cells) == len(model):
-        advice = f"if it is data, put {cells[0]!r} in double quotes, and if not, remove it"
-        warn(f"line {line.number} is left out as a comment: {advice}", UserWarning)
-    return False
 
 
 def _separator_of(lines: Sequence[Line]) -> str:

@@ -16,7 +16,7 @@ from lsqsolve.cli._files.headings import choose_headings, count_heading_rows, us
 from lsqsolve.cli._files.rows import MARKS, SAMPLE, SPACES, Row, lines_of, read_rows
 
 _PLAIN = re.compile(r"[0-9eE.+-]*")  # float() misreads nothing that is made of these
-_INDEX_HEADING = re.compile(r"|#|Unnamed: \d+")  # pandas calls a column without a name Unnamed
+_INDEX_HEADING = re.compile(r"|Unnamed: \d+")  # pandas calls a column without a name Unnamed
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
 
@@ -42,9 +42,18 @@ class TextTable:
             first = next(j for j, cells in enumerate(self.cells) if any(cells))
             return list(range(first, len(self.cells)))
         used = [j for j, cells in enumerate(self.cells) if self.headings[j] or any(cells)]
-        while len(used) > 1 and _INDEX_HEADING.fullmatch(self.headings[used[0]]):
+        while len(used) > 1 and self._is_index(used[0]):
             del used[0]
         return used
+
+    def _is_index(self, j: int) -> bool:
+        if self.headings[j] == "#":  # the number of the row, or a count of something
+            return len(set(self.cells[j])) == len(self.lines) and self.cells[j][0] in (
+                "0",
+                "1",
+                "#1",
+            )
+        return _INDEX_HEADING.fullmatch(self.headings[j]) is not None
 
     def is_text(self, column: int) -> bool:
         """Whether a column holds labels or dates, rather than numbers with some mistakes."""
