@@ -12,6 +12,7 @@ from lsqsolve.backends.jax._vectors import (
     replicated,
     unsharded_if_explicit,
 )
+from lsqsolve.backends.jax._versions import is_committed
 from lsqsolve.spaces._array_block import DeviceBlock, DeviceOverlaps
 from lsqsolve.spaces._base import Vector, Vectors
 
@@ -68,7 +69,7 @@ class JaxBlock(DeviceBlock):
             (v, a), (number, place) = self._loose.pop(i), divmod(i, self._height)
             v = unsharded_if_explicit(v)
             if number == len(self._pages):
-                home = replicated(v.sharding) if v.committed else None
+                home = replicated(v.sharding) if is_committed(v) else None
                 self._pages.append(jnp.zeros((self._height, len(v)), v.dtype, device=home))
             page = self._pages[number]
             if is_explicit(v.sharding):  # the rows of a checkpoint may have come without a mesh

@@ -1,7 +1,7 @@
 """The jitted vector work. Scalars are arguments, so each function is compiled once for a shape."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from operator import add
 from typing import Any
 
@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lsqsolve.backends.jax._versions import jit_on_one_thread
 from lsqsolve.spaces._base import Scalar, Vector
 from lsqsolve.spaces._pending_dots import Pairs
 
@@ -68,11 +69,7 @@ class Update:
 class Kernels:
     """The functions of an iteration."""
 
-    def __init__(self, dots: Callable[..., Any], *, on_one_thread: bool = False) -> None:
-        jit: Any = jax.jit
-        if on_one_thread:
-            options = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
-            jit = partial(jit, compiler_options=options)
+    def __init__(self, dots: Callable[..., Any], jit: Any = jax.jit) -> None:
         self.add, self.scale = Update(jit, _add, "y"), Update(jit, _scale, "y")
         self.combine = Update(jit, _combine, "y")
         # Two functions, since in one XLA would copy w, which it must both read and overwrite.
@@ -82,18 +79,17 @@ class Kernels:
 
 
 copy, inner = jax.jit(jnp.copy), jax.jit(_inner)
-_GENERAL, _ON_THE_CPU = Kernels(_dots), Kernels(_dots_in_one_loop)
-_ON_ONE_THREAD = Kernels(_dots_in_one_loop, on_one_thread=True)
+_kernels = cache(Kernels)
 
 
 @cache
 def kernels_for(n: int) -> Kernels:
     """Those that suit vectors of this length."""
     if jax.default_backend() != "cpu" or jax.device_count() > 1:
-        return _GENERAL
+        return _kernels(_dots)
     if n <= _SHORT:
-        return _ON_ONE_THREAD
+        return _kernels(_dots_in_one_loop, jit_on_one_thread())
     # Every product allocates a vector and frees one. glibc would return each to the system, and
     # fault it in again, unless it has once seen a larger block freed. This one is never touched.
     np.empty(31 << 20, np.uint8)
-    return _ON_THE_CPU
+    return _kernels(_dots_in_one_loop)

@@ -18,6 +18,7 @@ import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
 
 from lsqsolve.backends.jax._kernels import Update, copy, inner, kernels_for
+from lsqsolve.backends.jax._versions import is_committed
 from lsqsolve.spaces._array_api import ArrayVectors, device_error
 from lsqsolve.spaces._base import Scalar, Vector
 from lsqsolve.spaces._dtypes import DType
@@ -64,7 +65,7 @@ class JaxVectors(ArrayVectors):
         refuse_tracer(nothing)
         self.devices, self._b_shape, self._b_sharding = like.devices(), like.shape, like.sharding
         # Vectors that JAX may move are left so, and follow the products to their devices.
-        self._is_free = not like.committed and self.devices == nothing.devices()
+        self._is_free = not is_committed(like) and self.devices == nothing.devices()
         self._scalars = partial(np.array, dtype=np.finfo(dtype).dtype)
         self._unseen: WeakValueDictionary[int, Vector] | None = None
         super().__init__(dtype, like)
@@ -165,7 +166,7 @@ class JaxVectors(ArrayVectors):
         return value if self._is_free or may_stay else self.at_home(value, "u")
 
     def check_device(self, array: Any, name: str) -> None:
-        if array.committed and self.devices.isdisjoint(array.sharding.device_set):
+        if is_committed(array) and self.devices.isdisjoint(array.sharding.device_set):
             raise device_error(name, names(array.devices()), names(self.devices))
 
     def _on_host(self, arrays: list[Any]) -> list[list[Any]]:

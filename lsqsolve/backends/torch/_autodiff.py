@@ -3,10 +3,10 @@
 from typing import Any
 
 import torch
-from torch.utils import _pytree as pytree  # the trees of torch.func, which has no public name
 
 from lsqsolve.backends._binding import Implicit, Leaves
 from lsqsolve.backends.torch._vectors import refuse_transforms
+from lsqsolve.backends.torch._versions import pytree
 
 
 def flatten(tree: Any) -> tuple[list[Any], Any]:

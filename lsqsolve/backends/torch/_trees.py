@@ -8,10 +8,10 @@ from typing import Any
 
 import torch
 from torch.nn.attention import SDPBackend, sdpa_kernel
-from torch.utils import _pytree as pytree  # the trees of torch.func, which has no public name
 
 from lsqsolve.backends._trees import TreeLayout
-from lsqsolve.backends.torch._vectors import autocast_eps, refuse_transforms
+from lsqsolve.backends.torch._vectors import refuse_transforms
+from lsqsolve.backends.torch._versions import autocast_eps, pytree
 from lsqsolve.spaces._base import Vector
 from lsqsolve.spaces._probe import irregular
 

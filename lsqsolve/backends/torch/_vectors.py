@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from lsqsolve.backends.torch._versions import autocast_eps, is_transformed, multiply_each
 from lsqsolve.spaces._array_api import ArrayVectors
 from lsqsolve.spaces._base import Scalar, Vector
 from lsqsolve.spaces._dtypes import DType
@@ -13,7 +14,7 @@ from lsqsolve.spaces._pending_dots import DotArray, Pairs
 
 
 def refuse_transforms() -> None:
-    if torch._C._are_functorch_transforms_active():
+    if is_transformed():
         raise TypeError(
             "a solve cannot run inside torch.func.vmap, grad or another transform, since it reads "
             "numbers to decide when to stop. Call it outside, and transform or compile (jit) the "
@@ -30,13 +31,6 @@ def untracked(x: Vector) -> Vector:
 def lasting() -> AbstractContextManager[Any]:
     """Tensors made in here can be written to later, in inference mode or out of it."""
     return torch.inference_mode(False) if torch.is_inference_mode_enabled() else nullcontext()
-
-
-def autocast_eps(device: Any) -> float:
-    """The precision to which autocast now lowers products on the device, or 0 if it is off."""
-    if torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type):
-        return float(torch.finfo(torch.get_autocast_dtype(device.type)).eps)
-    return 0.0
 
 
 def product(matrix: Any, x: Vector) -> Vector:
@@ -80,7 +74,7 @@ class TorchVectors(ArrayVectors):
         if next_v_scale == 1.0 or not carry:
             return super()._next_direction(w, v, carry, v_unit, next_v_scale)
         self.before_writing()
-        torch._foreach_mul_([w, v], [carry, next_v_scale])  # one launch for both
+        multiply_each([w, v], [carry, next_v_scale])
         return w.add_(v, alpha=v_unit / next_v_scale), v
 
     def subtract(self, y: Vector, x: Vector, a: Scalar) -> Vector:

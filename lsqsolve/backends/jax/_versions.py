@@ -1,0 +1,28 @@
+"""JAX's private names, and those that its releases differ in, each with a fallback."""
+
+from functools import cache, partial
+from typing import Any
+
+import jax
+import numpy as np
+
+if jax.__version_info__ < (0, 4, 30):
+    raise ImportError(f"lsqsolve needs JAX 0.4.30 or later, not {jax.__version__}")
+
+_ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+
+
+def is_committed(array: Any) -> bool:
+    """Whether JAX may not move the array to another device. If it will not say, assume so."""
+    return bool(getattr(array, "committed" if hasattr(array, "committed") else "_committed", True))
+
+
+@cache
+def jit_on_one_thread() -> Any:
+    """`jax.jit` with an option that is internal to XLA, or without it where that is refused."""
+    jit = partial(jax.jit, compiler_options=_ONE_THREAD)
+    try:
+        jit(lambda x: -x).lower(np.float32(0)).compile()
+    except (TypeError, RuntimeError):
+        return jax.jit
+    return jit
