@@ -8,11 +8,12 @@ from typing import Any, Protocol
 from attrs import define
 
 from lsqsolve._arguments import flag, real_number
-from lsqsolve.drivers._progress import progress_bar
+from lsqsolve.drivers._progress import bar_class, progress_bar
 from lsqsolve.drivers._saving import Saver
 from lsqsolve.drivers._task import Task
 from lsqsolve.protocol import Action
 from lsqsolve.solvers._shell import StepObject, stepper_of
+from lsqsolve.spaces._mpi import calling_on_all_ranks, most_on_any_rank
 
 Path = str | os.PathLike[str]
 
@@ -34,6 +35,8 @@ class Watch:
             raise TypeError(f"checkpoint must be a path, not {self.checkpoint!r}")
         self.verify, self.progress = flag(self.verify, "verify"), flag(self.progress, "progress")
         self.checkpoint_every = real_number(self.checkpoint_every, "checkpoint_every")
+        if self.progress:
+            bar_class()  # so that a missing tqdm is reported with the other bad arguments
         if has_columns and (self.callback is not None or self.checkpoint is not None):
             raise ValueError(
                 f"{'callback' if self.checkpoint is None else 'checkpoint'}= is not available "
@@ -59,7 +62,7 @@ def drive(task: Task[Any], watch: Watch) -> None:
     if watch.checkpoint is not None:
         task.record_matrix()
     is_watched = watch.callback is not None or watch.progress or watch.checkpoint is not None
-    if is_watched or task.acts_between_steps:
+    if most_on_any_rank(task.stepper.space, is_watched) or task.acts_between_steps:
         drive_watched(task, watch)
     else:
         task.serve_to_the_end()
@@ -68,21 +71,24 @@ def drive(task: Task[Any], watch: Watch) -> None:
 def drive_watched(server: Server, watch: Watch) -> None:
     """Serve any step object, with the callback, the progress bar and the checkpoints."""
     solver, stepper = server.solver, stepper_of(server.solver)
+    calls_back = most_on_any_rank(stepper.space, watch.callback is not None)
     with ExitStack() as stack:
         saver = show = None
         if watch.progress:
             show = stack.enter_context(progress_bar(stepper))
         if watch.checkpoint is not None:
             saver = stack.enter_context(Saver(solver, watch.checkpoint, watch.checkpoint_every))
-        if watch.callback is not None:
+        if calls_back:
             stack.enter_context(stepper.pausing())
 
         seen, swept, owed = stepper.iter, False, stepper.owes_product()
         while True:
             try:
-                if watch.callback is not None and stepper.iter > seen:
+                if calls_back and stepper.iter > seen:
                     seen = stepper.iter
-                    watch.callback(solver)
+                    with calling_on_all_ranks(stepper.space):
+                        if watch.callback is not None:
+                            watch.callback(solver)
                 if owed:
                     server.serve(after_forward=swept)
                     swept = stepper.action is Action.FORWARD

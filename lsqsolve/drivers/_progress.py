@@ -9,9 +9,12 @@ from lsqsolve._extras import require
 from lsqsolve.stepping._base import BaseStepper
 
 
+def bar_class() -> Any:
+    return require("tqdm", "progress", "progress=True").tqdm
+
+
 def new_bar(name: str, *, initial: int = 0, total: int | None = None, unit: str = "it") -> Any:
-    tqdm = require("tqdm", "progress", "progress=True").tqdm
-    return tqdm(desc=name, initial=initial, total=total, unit=unit)
+    return bar_class()(desc=name, initial=initial, total=total, unit=unit)
 
 
 @contextmanager

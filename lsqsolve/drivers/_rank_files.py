@@ -23,6 +23,7 @@ def save_together(save: Callable[[Path], None], path: Path, space: Any) -> None:
         return
     with raise_on_all_ranks(space):
         save(_next(path))
+    _require_own_file(path, space)
     _adopt_next(path, space)
 
 
@@ -44,6 +45,21 @@ def _finish_a_broken_save(path: Path, space: MPISpace, like: Any) -> None:
     except (CheckpointError, OSError):
         return  # not every rank had written, so the files NAME stand
     _adopt_next(path, space)
+
+
+def _require_own_file(path: Path, space: MPISpace) -> None:
+    """Judge by what was written, since equal paths are different files on local disks."""
+    from lsqsolve.storage._state import rank_in
+
+    with raise_on_all_ranks(space):
+        writer = rank_in(_next(path))
+    if any(ranks_of(space).gather(writer != ranks_of(space).layout()["rank"])):
+        with suppress(OSError):
+            os.unlink(_next(path))
+        raise CheckpointError(
+            f"the ranks would overwrite each other's checkpoint {os.fspath(path)}: give each a "
+            'path of its own, such as f"solve-{comm.rank}.npz"'
+        )
 
 
 def _next(path: Path) -> str:

@@ -16,7 +16,7 @@ from lsqsolve.operators._calling import call_out
 from lsqsolve.protocol import Action, CheckpointError, Status
 from lsqsolve.solvers._declaring import decisive, role_of
 from lsqsolve.solvers._shell import StepObject, stepper_of
-from lsqsolve.spaces._mpi import MPISpace, ranks_of
+from lsqsolve.spaces._mpi import MPISpace, raise_on_all_ranks, ranks_of
 
 _S = TypeVar("_S", bound=StepObject[Any, Any])
 
@@ -37,7 +37,8 @@ def resumed_or(fresh: _S, path: Path, *, given: Container[str], check: Callable[
         if kinds[0] != kinds[1]:
             raise CheckpointError(f"the solve began as {kinds[0]}, not {kinds[1]}")
         check(saved)
-        options = _options_to_go_on_with(old.options, new.options, given)
+        with raise_on_all_ranks(new.space):
+            options = _options_to_go_on_with(old.options, new.options, given)
     except CheckpointError as error:
         raise CheckpointError(
             f"cannot resume from {os.fspath(path)}: {error}. To start afresh, remove the file"

@@ -15,7 +15,7 @@ from lsqsolve.operators._weighted import WeightedMatrix
 from lsqsolve.protocol import Action, Info, Reason
 from lsqsolve.solvers._solver import Solver, stepper_of
 from lsqsolve.spaces._base import Vector
-from lsqsolve.spaces._mpi import ranks_of
+from lsqsolve.spaces._mpi import most_on_any_rank
 
 _S = TypeVar("_S", bound=Solver)
 
@@ -25,15 +25,18 @@ class Task(Generic[_S]):
 
     def __init__(self, solver: _S, transform: Transform) -> None:
         self.solver, self.stepper, self.transform = solver, stepper_of(solver), transform
-        self.stepper.prefer_unit_vectors(transform.system.weighted.unit_vectors)
+        space = self.stepper.space
+        self.stepper.prefer_unit_vectors(
+            most_on_any_rank(space, transform.system.weighted.unit_vectors)
+        )
         self.stepper.transform_record.rechecked &= self.stepper.is_done
-        if not transform.system.weighted.is_stored and self.stepper.space is None:
+        if not transform.system.weighted.is_stored and space is None:
             # Weakly, so that a solver that the caller keeps does not keep A alive.
             self.stepper.explain_adjoint = partial(_explain_adjoint, ref(transform.system.weighted))
-        wanted = [self.stepper.options.history]
-        if transform.is_reformulated and transform.vectors.distributed:  # measuring is collective
-            wanted = ranks_of(self.stepper.space).gather(wanted[0])
-        self.restates_history = transform.is_reformulated and any(wanted)
+        has_history = most_on_any_rank(
+            space, self.stepper.options.history
+        )  # measuring is collective
+        self.restates_history = transform.is_reformulated and has_history
 
     @property
     def acts_between_steps(self) -> bool:

@@ -144,8 +144,7 @@ def nls(
         if not (inverse_scale is None or isinstance(inverse_scale, str)):
             inverse_scale = flat(inverse_scale, "inverse_scale", model.x_layout)
     require_same(space, watch.facts() | {"whether jacobian is given": jacobian is not None})
-    with raise_on_all_ranks(space):
-        r0 = model.begin(weights)
+    r0 = model.begin(weights)
     stepper = new_stepper(
         model.x0,
         model.vectors.size(r0),

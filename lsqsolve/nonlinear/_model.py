@@ -20,7 +20,7 @@ from lsqsolve.operators._linearise import layout_of, linearised
 from lsqsolve.operators._matrices import recognise
 from lsqsolve.operators._weighted import WeightedMatrix
 from lsqsolve.spaces._base import Vector
-from lsqsolve.spaces._mpi import ranks_of
+from lsqsolve.spaces._mpi import calling_on_all_ranks, most_on_any_rank, ranks_of, require_same
 
 Function = Callable[[Any], Any]
 
@@ -50,6 +50,7 @@ class Model:
                 f"not {jacobian!r:.60}"
             )
         self._residual, self._jacobian = residual, jacobian
+        self._space = space
         self._weights: Factor | None = None
         self.x_layout, x = _layout_and_vector(x0, "x0")
         self.vectors = vectors_for(x, dtype, space)
@@ -68,16 +69,19 @@ class Model:
 
     def begin(self, weights: Any) -> Vector:
         """Return the weighted residual at x0."""
-        self._r_layout, r = _layout_and_vector(self._call(self.x0), "the residual")
-        self._shape, self.eps = (r.shape[0], self.x0.shape[0]), max(eps_of(r), self.vectors.eps)
-        if 0 in self._shape and not self.vectors.distributed:
-            raise ValueError("the residual is empty" if self._shape[1] else "x0 is empty")
-        if self.uses_differences:
-            self._check_room()
-        if weights is not None:
+        with calling_on_all_ranks(self._space):
+            self._r_layout, r = _layout_and_vector(self._call(self.x0), "the residual")
+            self._shape = r.shape[0], self.x0.shape[0]
+            if 0 in self._shape and not self.vectors.distributed:
+                raise ValueError("the residual is empty" if self._shape[1] else "x0 is empty")
+            if self.uses_differences:
+                self._check_room()
             given = recognise_factor(weights, "weights", self._r_layout)
-            self._weights = Factor(given, "weights", self._shape[0], self.vectors)
-        return self._weighted(r)
+            if given is not None:
+                self._weights = Factor(given, "weights", self._shape[0], self.vectors)
+            weighted = self._weighted(r)
+        self.eps = most_on_any_rank(self._space, max(eps_of(r), self.vectors.eps))
+        return weighted
 
     def _check_room(self) -> None:
         m, n = self._shape
@@ -105,10 +109,11 @@ class Model:
             return self.vectors.copy(r if self._weights is None else self._weights.map.matvec(r))
 
     def residual(self, x: Vector) -> Vector:
-        value = self._call(x)
-        if isinstance(self._r_layout, Shaped):
-            value = as_numbers(value, "the residual")
-        return self._weighted(self._r_layout.flatten(value, "the residual"))
+        with calling_on_all_ranks(self._space):
+            value = self._call(x)
+            if isinstance(self._r_layout, Shaped):
+                value = as_numbers(value, "the residual")
+            return self._weighted(self._r_layout.flatten(value, "the residual"))
 
     def jacobian(self, x: Vector, r: Vector, counted_residual: Function) -> WeightedMatrix:
         """The Jacobian at x, where the weighted residual is r."""
@@ -116,11 +121,15 @@ class Model:
         if self.uses_differences:
             matrix = Differences(counted_residual, x, r, vectors, self.eps).matrix()
             return WeightedMatrix(matrix, None, vectors, None)
-        if self._jacobian is None:
-            _, matrix = call_out(partial(linearised, self._residual), self._argument(x))
-        else:
-            matrix = self._recognised(call_out(self._jacobian, self._argument(x)))
-        return WeightedMatrix(matrix, self._weights, vectors, True)
+        with calling_on_all_ranks(self._space):
+            if self._jacobian is None:
+                _, matrix = call_out(partial(linearised, self._residual), self._argument(x))
+            else:
+                matrix = self._recognised(call_out(self._jacobian, self._argument(x)))
+            J = WeightedMatrix(matrix, self._weights, vectors, True)
+        kinds = {"the kind of Jacobian": J.is_stored, "the kind of weights": J.has_column_lengths}
+        require_same(self._space, kinds)
+        return J
 
     def _recognised(self, value: Any) -> Any:
         name = "the result of jacobian"

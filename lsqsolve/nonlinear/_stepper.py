@@ -9,6 +9,7 @@ from lsqsolve.nonlinear._options import NlsOptions
 from lsqsolve.operators._layout import Layout
 from lsqsolve.protocol import Action, ProtocolError, Reason, Status, status_after
 from lsqsolve.spaces._base import Vector
+from lsqsolve.spaces._mpi import most_on_any_rank, raise_on_all_ranks
 from lsqsolve.stepping._log import Log
 from lsqsolve.stepping._requests import PRODUCTS, Request, RequestStepper
 
@@ -36,11 +37,14 @@ class FitStepper(RequestStepper[NlsOptions, NlsInfo]):
         self.must_name_x = True
 
     def _absorb(self, action: Action) -> None:
-        if action is Action.RESIDUAL and not self.exchange.r_touched:
-            raise ProtocolError("after RESIDUAL, set solver.r = residual(solver.trial)")
-        self.evaluations += action is Action.RESIDUAL
+        if action is Action.RESIDUAL:
+            with raise_on_all_ranks(self.space):
+                if not self.exchange.r_touched:
+                    raise ProtocolError("after RESIDUAL, set solver.r = residual(solver.trial)")
+            self.evaluations += 1
         if self.machine.phase is Phase.START:
-            self.machine.stopping.eps = max(self.vectors.eps, self.exchange.r_eps)
+            r_eps = most_on_any_rank(self.space, self.exchange.r_eps)
+            self.machine.stopping.eps = max(self.vectors.eps, r_eps)
         super()._absorb(action)
 
     def _ask(self, request: Request) -> Action | None:

@@ -12,7 +12,7 @@ from lsqsolve.solvers._setup import Beginning, check_stream, new_stepper
 from lsqsolve.solvers._setup import Setup as Setup
 from lsqsolve.solvers._shell import StepObject, holding
 from lsqsolve.solvers._shell import stepper_of as stepper_of
-from lsqsolve.spaces._mpi import raise_on_all_ranks
+from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
 from lsqsolve.stepping._stepper import Stepper
 
 if TYPE_CHECKING:
@@ -36,6 +36,8 @@ class Solver(StepObject[Stepper, Info]):
             check_stream(out)
             setup = Setup.accepting(b, n, x0=x0, dtype=dtype, space=space, out=out)
         self._stepper = new_stepper(self._NAME, options, setup, self._new_method)
+        unit_vectors = self._stepper.process.unit_vectors
+        require_same(space, {"unit_vectors, whose default follows the array library": unit_vectors})
 
     @staticmethod
     def _new_method(options: Any, beginning: Beginning) -> Method:

@@ -15,6 +15,7 @@ from lsqsolve.solvers._l_curve import LCurve, l_curve
 from lsqsolve.solvers._options import TwoPassOptions
 from lsqsolve.solvers._setup import Beginning
 from lsqsolve.solvers._solver import Solver, stepper_of
+from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
 
 
 class TwoPassSolver(Solver):
@@ -59,7 +60,9 @@ class TwoPassSolver(Solver):
 
     def _restart(self, problem: Mapping[str, Any], changes: Mapping[str, Any], extend: Any) -> None:
         """A parameter of the problem that is None stays as it was."""
-        extend = flag(extend, "extend")
+        with raise_on_all_ranks(self._stepper.space):
+            extend = flag(extend, "extend")
+        require_same(self._stepper.space, {"extend": extend})
         given = {name: value for name, value in problem.items() if value is not None}
         options = self._options_after(
             "restart", {**changes, **given}, ("problem", "control", "output")

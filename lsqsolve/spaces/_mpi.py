@@ -7,10 +7,14 @@ of each piece contributes. So all ranks hold the same scalars, and take the same
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from math import isfinite
-from typing import Any
+from typing import Any, TypeVar
 
 from lsqsolve.spaces._base import Scalar, Vector, Vectors
 from lsqsolve.spaces._ranks import Ranks, mpi
+
+_Number = TypeVar("_Number", bool, float)
+
+_PATIENCE = 5.0  # seconds: more than ranks usually lag, and little beside a job's limit
 
 
 class MPISpace:
@@ -56,6 +60,19 @@ def raise_on_all_ranks(space: Any) -> AbstractContextManager[None]:
     return ranks_of(space).sharing_errors() if isinstance(space, MPISpace) else nullcontext()
 
 
+def calling_on_all_ranks(space: Any) -> AbstractContextManager[None]:
+    """The same around the caller's code, in which the others may wait for the rank that failed.
+
+    If they do not come out of it, that rank raises alone, so that mpi4py can abort the job.
+    """
+    is_mpi = isinstance(space, MPISpace)
+    return ranks_of(space).sharing_errors(_PATIENCE) if is_mpi else nullcontext()
+
+
+def most_on_any_rank(space: Any, value: _Number) -> _Number:
+    return max(ranks_of(space).gather(value)) if isinstance(space, MPISpace) else value
+
+
 def require_same(space: Any, facts: dict[str, Any], error: type[Exception] = ValueError) -> None:
     """Raise on every rank unless all hold the same facts."""
     if isinstance(space, MPISpace):
@@ -86,13 +103,14 @@ class MPIVectors(Vectors):
         *("xp", "zeros", "size", "copy", "scale", "combine", "inner", "accept", "assign"),
         *("to_numpy", "from_numpy", "add_squares", "roots", "real", "square", "dot", "subtract"),
         *("advance_lsqr", "advance_lsmr", "advance_pair", "fetch", "stacked", "unstacked"),
-        *("on_device", "product_eps", "unobserved", "lend", "is_mutable"),
+        *("on_device", "unobserved", "lend", "is_mutable"),
     )
 
     def __init__(self, local: Vectors, space: MPISpace) -> None:
         super().__init__(local.dtype)
         self.local, self.ranks = local, ranks_of(space)
         self._said = self._heard = 0
+        self._product_eps = self.eps
         for name in self._LOCAL:
             setattr(self, name, getattr(local, name))
 
@@ -103,6 +121,10 @@ class MPIVectors(Vectors):
         # The weight tells apart pieces that have changed ranks.
         return self.local.probe(x, a) * (1.0 + 1.0 / (1 + self.ranks.u_rank))
 
+    def product_eps(self) -> float:
+        """As of the last read, since one rank alone may have seen a half-precision product."""
+        return self._product_eps
+
     def exchange_signal(self, signal: int) -> int:
         self._said = signal
         return self._heard
@@ -112,6 +134,9 @@ class MPIVectors(Vectors):
         # A copy that does not count is multiplied by zero, which still passes on its NaNs.
         weights = [float(ranks.counts_u)] * len(on_u) + [float(ranks.counts_v)] * len(on_v)
         mine = [a * value for a, value in zip(weights, self.fetch((*on_u, *on_v)), strict=True)]
-        *totals, first, second = ranks.sum([*mine, self._said == 1, self._said == 2]).tolist()
+        eps = self.local.product_eps()
+        riders = self._said == 1, self._said == 2, eps > self.eps, eps * (eps > self.eps)
+        *totals, first, second, coarse_ranks, coarse_eps = ranks.sum([*mine, *riders]).tolist()
         self._heard = 1 if first else 2 if second else 0
+        self._product_eps = coarse_eps / coarse_ranks if coarse_ranks else self.eps
         return list(totals)

@@ -3,12 +3,18 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from math import inf
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from lsqsolve._extras import require
 from lsqsolve.protocol import CheckpointError, ProtocolError
+
+_KINDS = CheckpointError, ProtocolError, TypeError, OSError, ValueError, ImportError, Exception
+_REPORT = np.dtype([("failed", "?"), ("kind", "B"), ("text", "U1000")])
+_UNFINISHED: list[Any] = []  # buffers that MPI may still write to
 
 
 def mpi() -> Any:
@@ -20,6 +26,19 @@ def _communicator(members: tuple[int, ...]) -> Any:
     """One for each set of ranks, kept for good: MPI has few, and freeing one is collective."""
     world = mpi().COMM_WORLD
     return world.Create_group(world.group.Incl(members))
+
+
+@cache
+def _duplicate_key() -> int:
+    key: int = mpi().Comm.Create_keyval(delete_fn=lambda comm, key, duplicate: duplicate.Free())
+    return key
+
+
+def _duplicate(comm: Any) -> Any:
+    """A communicator on which no message of the caller's travels. It lives as long as `comm`."""
+    if comm.Get_attr(_duplicate_key()) is None:
+        comm.Set_attr(_duplicate_key(), comm.Dup())
+    return comm.Get_attr(_duplicate_key())
 
 
 def _summed(values: Any, comm: Any) -> np.ndarray[Any, Any]:
@@ -45,6 +64,7 @@ class Ranks:
         self._copies = {"u": None, "v": None if self.splits_v else u_comm}
         if self.splits_v and v_comm is not u_comm:
             self._join_grid()
+        self._for_errors = _duplicate(self._everyone)
 
     def _join_grid(self) -> None:
         me = mpi().COMM_WORLD.Get_rank()
@@ -101,14 +121,29 @@ class Ranks:
                     )
 
     @contextmanager
-    def sharing_errors(self) -> Iterator[None]:
-        kinds = CheckpointError, ProtocolError, TypeError, OSError, ValueError
+    def sharing_errors(self, patience: float = inf) -> Iterator[None]:
+        """A rank that fails waits `patience` seconds for the others, and then raises alone."""
+        comm, in_place = self._for_errors, mpi().IN_PLACE
         try:
             yield
         except Exception as error:
-            kind = next((kind for kind in kinds if isinstance(error, kind)), RuntimeError)
-            self.gather((kind, str(error)))
+            # Without blocking, so that the others hear of it even if they come too late.
+            count, reports = np.ones(1, np.intc), np.zeros(comm.size, _REPORT)
+            kind = next(j for j, kind in enumerate(_KINDS) if isinstance(error, kind))
+            reports[comm.rank] = True, kind, str(error) or repr(error)
+            posted = comm.Iallreduce(in_place, count), comm.Iallgather(in_place, reports.view("B"))
+            deadline = perf_counter() + patience
+            while not mpi().Request.Testall(posted):
+                if perf_counter() > deadline:
+                    _UNFINISHED.append((count, reports))
+                    break
             raise
-        for rank, failure in enumerate(self.gather(None)):
-            if failure is not None:
-                raise failure[0](f"on rank {rank}: {failure[1]}")
+        count = np.zeros(1, np.intc)
+        comm.Iallreduce(in_place, count).Wait()
+        if count[0]:
+            reports = np.zeros(comm.size, _REPORT)
+            comm.Iallgather(in_place, reports.view("B")).Wait()
+            rank = int(reports["failed"].argmax())
+            _, kind, text = reports[rank].item()
+            shared = RuntimeError if _KINDS[kind] is Exception else _KINDS[kind]
+            raise shared(f"on rank {rank}: {text}")

@@ -83,6 +83,12 @@ def read(archive: _archive.Reader, space: Any, like: Any) -> State:
     )
 
 
+def rank_in(path: str | os.PathLike[str]) -> int:
+    """The MPI rank that wrote a checkpoint."""
+    with _archive.reading(path) as archive:
+        return int(archive.header()["place"]["mpi"]["rank"])
+
+
 def _checked_header(header: Any) -> dict[str, Any]:
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise CheckpointError("it is not an lsqsolve checkpoint")
