@@ -1,5 +1,5 @@
 # What each of .ci/jobs waits for. Make starts them in this order, so the longest come first.
-SHARING := readme full extras floors twins installs sanitize benchmark site lint
+SHARING := readme full extras floors twins installs sanitize benchmark site lint arm races
 JOBS := $(SHARING) system mpi
 
 .PHONY: all $(JOBS)
@@ -8,7 +8,7 @@ JOBS := $(SHARING) system mpi
 all: $(SHARING)
 	@.ci/jobs mpi
 
-full: system
+full arm: system
 floors twins: readme
 sanitize lint site benchmark: full
 extras mpi: readme full
@@ -16,7 +16,7 @@ extras mpi: readme full
 # In a whole run the short jobs wait, so that they fill the gaps at the end.
 ifeq ($(MAKECMDGOALS),)
 installs: full
-sanitize benchmark site lint: floors
+sanitize benchmark site lint arm races: floors
 endif
 
 $(JOBS):

@@ -3,7 +3,11 @@
  * Work is cut into parts whose bounds do not depend on who runs them, so results repeat bit for
  * bit. The calling thread takes parts from the front and the helpers from the back: if a helper
  * is late, because BLAS or PyTorch holds its core, the caller does its share and does not wait.
- * OpenMP offers neither this nor survival across fork(). */
+ * OpenMP offers neither this nor survival across fork().
+ *
+ * Every atomic is sequentially consistent, and two of them order the plain memory. The store to
+ * `unclaimed` publishes a job, which a helper reads only once it has claimed a part. Each decrement
+ * of `unfinished` publishes a part's results, and the job lasts until the caller has seen zero. */
 
 typedef void (*part_function)(void *job, int part);
 
