@@ -4,15 +4,16 @@ import argparse
 import json
 import sys
 import warnings
-from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from time import perf_counter
+from typing import TextIO
 
 import lsqsolve
 from benchmarks import report
 from benchmarks.catalogue import TABLES, name_of, rows_of
 from benchmarks.harness import Row, Size, UnavailableError, cpu_ticks
+from benchmarks.record import Record
 
 
 def _parse() -> argparse.Namespace:
@@ -27,9 +28,16 @@ def _parse() -> argparse.Namespace:
     add("names", nargs="*", help="the tables or benchmarks to run; by default all")
     add("--quick", action="store_true", help="tiny sizes, whose ratios mean nothing")
     add("--no-skips", action="store_true", help="fail if a peer or a data file is missing")
+    add(
+        "--keep",
+        metavar="FILE",
+        type=Path,
+        help="add this run to those in the file, and report the medians of the last three; a "
+        "benchmark that needs no more runs is repeated only if it is named",
+    )
     add("--json", action="store_true", help="print the rows as JSON")
     add("--plot", metavar="FILE", help="draw the main ratios")
-    add("--write", metavar="PAGE", type=Path, help="replace the tables that ran whole in this page")
+    add("--write", metavar="PAGE", type=Path, help="replace the tables in this page that are whole")
     arguments = parser.parse_args()
     known = {*TABLES, *(name_of(benchmark) for each in TABLES.values() for benchmark in each)}
     if unknown := set(arguments.names) - known:
@@ -37,22 +45,29 @@ def _parse() -> argparse.Namespace:
     return arguments
 
 
-def _selected(names: list[str]) -> dict[str, list[str]]:
-    chosen = {
-        table: [b for b in benchmarks if not names or table in names or name_of(b) in names]
-        for table, benchmarks in TABLES.items()
-    }
-    return {table: benchmarks for table, benchmarks in chosen.items() if benchmarks}
+def _chosen(table: str, names: list[str], record: Record) -> list[str]:
+    if not names:
+        return [benchmark for benchmark in TABLES[table] if not record.is_complete(benchmark)]
+    return [b for b in TABLES[table] if table in names or name_of(b) in names]
 
 
-def _run(benchmarks: list[str], size: Size, may_skip: bool) -> Iterator[Row]:
-    for benchmark in benchmarks:
-        try:
-            yield from rows_of(benchmark, size)
-        except UnavailableError as reason:
-            if not may_skip:
-                raise
-            yield Row(name_of(benchmark), f"not run: {reason}")
+def _run(benchmark: str, arguments: argparse.Namespace, record: Record, log: TextIO) -> list[Row]:
+    rows, start, ticks = [], perf_counter(), cpu_ticks()
+    try:
+        for row in rows_of(benchmark, Size(arguments.quick)):
+            rows.append(row)
+            print(report.table_line(row), file=log, flush=True)
+    except UnavailableError as reason:
+        if arguments.no_skips:
+            raise
+        rows.append(Row(name_of(benchmark), f"not run: {reason}"))
+        print(report.table_line(rows[-1]), file=log, flush=True)
+    else:
+        record.add(benchmark, rows)
+    stolen, passed = (now - then for now, then in zip(cpu_ticks(), ticks, strict=True))
+    note = f"a host withheld {stolen / max(passed, 1):.0%} of the CPUs' time"
+    print(f"{name_of(benchmark)} took {perf_counter() - start:.1f} s; {note}", file=sys.stderr)
+    return rows
 
 
 def main() -> None:
@@ -61,19 +76,17 @@ def main() -> None:
     warnings.filterwarnings("ignore", module="scipy")  # its lsmr overflows in single precision
     log = sys.stderr if arguments.json else sys.stdout
     print(report.machine(), file=log)
-    results: dict[str, list[Row]] = {}
-    for table, benchmarks in _selected(arguments.names).items():
-        print(f"\n## {table}\n\n{report.HEADING}", file=log)
-        results[table], start, ticks = [], perf_counter(), cpu_ticks()
-        for row in _run(benchmarks, Size(arguments.quick), may_skip=not arguments.no_skips):
-            results[table].append(row)
-            print(report.table_line(row), file=log, flush=True)
-        stolen, passed = (now - then for now, then in zip(cpu_ticks(), ticks, strict=True))
-        note = f"a host withheld {stolen / max(passed, 1):.0%} of the CPUs' time"
-        print(f"\n({perf_counter() - start:.0f} s; {note})", file=log)
-        if arguments.write and benchmarks == TABLES[table]:
-            report.write_table(arguments.write, table, results[table])
-    rows = [row for each in results.values() for row in each]
+    record, rows = Record(arguments.keep), []
+    for table, benchmarks in TABLES.items():
+        if chosen := _chosen(table, arguments.names, record):
+            print(f"\n## {table}\n\n{report.HEADING}", file=log, flush=True)
+        results = {benchmark: _run(benchmark, arguments, record, log) for benchmark in chosen}
+        results |= {b: record.rows(b) for b in benchmarks if record.runs(b)}
+        merged = [row for benchmark in benchmarks for row in results.get(benchmark, [])]
+        if arguments.write and len(results) == len(benchmarks):
+            is_complete = all(map(record.is_complete, filter(record.runs, benchmarks)))
+            report.write_table(arguments.write, table, merged, is_complete=is_complete)
+        rows += merged
     if arguments.json:
         print(json.dumps([asdict(row) for row in rows]))
     if arguments.plot:

@@ -38,13 +38,13 @@ def _grid_gradient(side: int) -> lsqsolve.Operator:
 
 def cheap_operator(size: Size) -> Iterator[Row]:
     """Here reorthogonalisation cannot pay, and "auto" has to find that out."""
-    for side in size(100, 10), size(300, 30):
-        A = _grid_gradient(side)
-        b = np.random.default_rng(0).standard_normal(A.shape[0])
-        yield _beside_none(f"gradient of a {side} × {side} grid, as an operator", A, b, size(5, 1))
+    side = size(200, 10)
+    A = _grid_gradient(side)
+    b = np.random.default_rng(0).standard_normal(A.shape[0])
+    yield _beside_none(f"gradient of a {side} × {side} grid, as an operator", A, b, size(3, 1))
 
 
 def public_matrices(size: Size) -> Iterator[Row]:
-    for name in problems.PUBLIC[: size(len(problems.PUBLIC), 1)]:
+    for name in ("illc1033", "illc1850", "young1c")[: size(3, 1)]:
         A, b = problems.public(name)
-        yield _beside_none(f"{name}, stored", A, b, size(7, 1))
+        yield _beside_none(f"{name}, stored", A, b, size(5, 1))

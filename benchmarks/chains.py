@@ -77,7 +77,7 @@ def _galahads(method: str, case: Case, parameters: Sequence[float], gradient: fl
 
 
 def beside_galahad(size: Size) -> Iterator[Row]:
-    """Every case for one solve by LSTR, and a summary for each method and length of chain."""
+    """A summary for each method and length of chain."""
     cases = [case for case in counted_cases(size) if not np.iscomplexobj(case.b)]
     parameters = [_parameters(case) for case in cases]
     for method in "lstr", "lsrt":
@@ -89,7 +89,6 @@ def beside_galahad(size: Size) -> Iterator[Row]:
             wrong += np.sum(~np.isclose(theirs.r_norms, ours.r_norms, 1e-3, 0))
             singles.append(compare_counts(name, "GALAHAD", ours.products[0], theirs.products[0]))
             chains.append(compare_counts(name, "GALAHAD", ours.products[-1], theirs.products[-1]))
-        yield from singles if method == "lstr" else ()
         yield summarise(f"{method}, products in one solve", singles)
         row = summarise(f"{method}, products with five restarts", chains)
         note = f"; GALAHAD's ‖r‖ was wrong in {wrong} of {len(cases) * (RESTARTS + 1)} solves"

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6}
+
 
 @dataclass(frozen=True)
 class Row:
@@ -22,6 +24,7 @@ class Row:
     against: str = ""
     ratio: float | None = None
     pictured: bool = False
+    spread: Sequence[float] = ()  # the least and the greatest ratio of several runs
 
 
 class UnavailableError(Exception):
@@ -111,9 +114,18 @@ def cpu_ticks() -> tuple[int, int]:
     return ticks[7], sum(ticks)
 
 
+def unit_of(seconds: float) -> str:
+    return next((unit for unit, size in UNITS.items() if seconds >= size), "µs")
+
+
+def figure(value: float) -> str:
+    """About three digits, with no exponent."""
+    return f"{value:.{0 if value >= 100 else 1 if value >= 10 else 2}f}"
+
+
 def duration(seconds: float) -> str:
-    unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
-    return f"{seconds * scale:.3g} {unit}"
+    """Write every time with this, so that the times of several runs can be found and merged."""
+    return f"{figure(seconds / UNITS[unit_of(seconds)])} {unit_of(seconds)}"
 
 
 def compare(case: str, against: str, ours: float, theirs: float, *, pictured: bool = False) -> Row:

@@ -1,12 +1,8 @@
 """The solvers' own work, which shows where the products are cheap or left out."""
 
-import os
 from collections.abc import Callable, Iterator
 from time import perf_counter
 from typing import Any
-from unittest.mock import patch
-
-import scipy.sparse.linalg as sla
 
 import lsqsolve
 from benchmarks import problems
@@ -30,7 +26,7 @@ def step_loop(method: str, operator: Stacked, iterations: int) -> Callable[[], A
 
 def outside(size: Size) -> Iterator[Row]:
     """The time outside the caller's products."""
-    operator, iterations = Stacked(size(2_000_000, 20_000)), size(30, 5)
+    operator, iterations = Stacked(size(2_000_000, 20_000)), size(20, 5)
     for method in METHODS:
         solves = (
             step_loop(method, operator, iterations),
@@ -40,7 +36,7 @@ def outside(size: Size) -> Iterator[Row]:
             name: outside_products(operator, solve)
             for name, solve in zip(("ours", "SciPy"), solves, strict=True)
         }
-        times, x = best_of(contenders, size(3, 1), size.rest)
+        times, x = best_of(contenders, size(2, 1), size.rest)
         case = f"{method.upper()}, time outside the products, n = {operator.n:,}"
         require_close(x["ours"], x["SciPy"], 1e-8, case)
         yield compare(case, f"SciPy {method}", times["ours"], times["SciPy"], pictured=True)
@@ -61,26 +57,6 @@ def _small(name: str, A: Any, b: Any, iterations: int, rounds: int) -> Iterator[
 def small(size: Size) -> Iterator[Row]:
     """Whole calls on small problems."""
     A, b = problems.galahad_matrix(50)
-    yield from _small("GALAHAD example, n = 50", A, b, iterations=50, rounds=size(300, 1))
+    yield from _small("GALAHAD example, n = 50", A, b, iterations=50, rounds=size(100, 1))
     A, b = problems.public("illc1850")
-    yield from _small("illc1850", A, b, iterations=size(2000, 20), rounds=size(7, 1))
-
-
-def blas_caller(size: Size) -> Iterator[Row]:
-    """A caller whose products run on BLAS's threads, with vectors long enough for ours."""
-    A, b = problems.dense(size(400_000, 2000), 50)
-    operator, iterations = sla.aslinearoperator(A), size(20, 3)
-    contenders = {
-        "ours": ours("lsqr", operator, b, iterations),
-        "SciPy": scipys("lsqr", operator, b, iterations),
-    }
-
-    def one_thread() -> Any:
-        with patch.dict(os.environ, OMP_NUM_THREADS="1"):  # BLAS has read it already
-            return contenders["ours"]()
-
-    times, x = best_of(contenders | {"one thread": one_thread}, size(3, 1))
-    case = f"lsqr, the caller's BLAS products on a dense {len(A):,} × 50"
-    require_close(x["ours"], x["SciPy"], 1e-8, case)
-    yield compare(case, "SciPy lsqr", times["ours"], times["SciPy"])
-    yield compare(case, "our kernels on one thread", times["ours"], times["one thread"])
+    yield from _small("illc1850", A, b, iterations=size(2000, 20), rounds=size(3, 1))

@@ -10,7 +10,7 @@ from importlib import metadata
 from pathlib import Path
 
 import lsqsolve
-from benchmarks.harness import Row
+from benchmarks.harness import Row, figure
 
 HEADING = "| case | against | measured | ratio |\n|---|---|---|---|"
 
@@ -42,12 +42,10 @@ def machine() -> str:
     )
 
 
-def _figure(ratio: float | None) -> str:
-    return "" if ratio is None else f"{ratio:.{0 if ratio >= 100 else 1 if ratio >= 10 else 2}f}"
-
-
 def table_line(row: Row) -> str:
-    return f"| {row.case} | {row.against} | {row.detail} | {_figure(row.ratio)} |"
+    ratio = "" if row.ratio is None else figure(row.ratio)
+    spread = f" ({'–'.join(map(figure, row.spread))})" if row.spread else ""
+    return f"| {row.case} | {row.against} | {row.detail} | {ratio}{spread} |"
 
 
 def _replace_part(page: Path, name: str, text: str) -> None:
@@ -58,9 +56,10 @@ def _replace_part(page: Path, name: str, text: str) -> None:
     page.write_text(f"{before}{start}\n{text}\n\n{end}{after}", "utf-8")
 
 
-def write_table(page: Path, table: str, rows: Sequence[Row]) -> None:
+def write_table(page: Path, table: str, rows: Sequence[Row], *, is_complete: bool) -> None:
     """Put the table, and the description of the machine, between their markers in the page."""
-    _replace_part(page, table, "\n".join([HEADING, *map(table_line, rows)]))
+    caveat = [] if is_complete else ["", "These times come from fewer than three runs."]
+    _replace_part(page, table, "\n".join([HEADING, *map(table_line, rows), *caveat]))
     _replace_part(page, "machine", machine())
 
 
@@ -70,12 +69,12 @@ def plot(rows: Sequence[Row], path: str) -> None:
 
     rows = [row for row in rows if row.pictured] or [row for row in rows if row.ratio]
     ratios, places = [row.ratio or 1.0 for row in rows], range(len(rows))
-    figure = Figure(figsize=(10, 1.2 + 0.3 * len(rows)), layout="constrained")
-    axes = figure.subplots()
+    picture = Figure(figsize=(10, 1.2 + 0.3 * len(rows)), layout="constrained")
+    axes = picture.subplots()
     axes.barh(places, [ratio - 1 for ratio in ratios], left=1, color="#7fb2d9")
     axes.axvline(1, color="black", linewidth=0.8)
     for place, (row, ratio) in enumerate(zip(rows, ratios, strict=True)):
-        label = f"{_figure(ratio)}× {row.against}"
+        label = f"{figure(ratio)}× {row.against}"
         axes.text(1.03 * max(ratio, 1), place, label, va="center", fontsize=8)
     axes.set_xscale("log")
     ticks = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50]
@@ -84,4 +83,4 @@ def plot(rows: Sequence[Row], path: str) -> None:
     axes.set_yticks(places, [row.case.replace("`", "") for row in rows], fontsize=9)
     axes.set(xlim=(0.9 * min([1, *ratios]), 2.5 * max([1, *ratios])), ylim=(len(rows), -1))
     axes.set_xlabel("the peer's cost (products, or else time) divided by lsqsolve's")
-    figure.savefig(path, dpi=100)
+    picture.savefig(path, dpi=100)

@@ -3,9 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -28,21 +26,18 @@ def _beside_scipy(
     problem: Problem,
     size: Size,
     iterations: int = 30,
-    methods: Sequence[str] = METHODS,
-    agreement: float | None = None,
+    methods: Sequence[str] = ("lsqr",),
 ) -> Iterator[Row]:
     """Each of our methods against the faster of SciPy's."""
     (A, b), iterations = problem, size(iterations, 5)
     contenders = {method: ours(method, A, b, iterations) for method in methods}
     peers = {f"SciPy {method}": scipys(method, A, b, iterations) for method in METHODS}
-    times, x = best_of(contenders | peers, size(3 if methods == METHODS else 2, 1), size.rest)
+    times, x = best_of(contenders | peers, size(2, 1), size.rest)
     faster = min(peers, key=times.__getitem__)
     for method in methods:
-        require_close(
-            x[method], x[f"SciPy {method}"], agreement or np.finfo(A.dtype).eps ** 0.4, name
-        )
+        require_close(x[method], x[f"SciPy {method}"], np.finfo(A.dtype).eps ** 0.4, name)
         case = f"{method}, {name}"
-        yield compare(case, faster, times[method], times[faster], pictured=method == "lsqr")
+        yield compare(case, "SciPy", times[method], times[faster], pictured=method == "lsqr")
 
 
 def _grid(size: Size) -> tuple[str, Problem]:
@@ -57,19 +52,12 @@ def _random(size: Size) -> tuple[str, Problem]:
 
 def grid(size: Size) -> Iterator[Row]:
     name, problem = _grid(size)
-    yield from _beside_scipy(name, problem, size)
+    yield from _beside_scipy(name, problem, size, methods=METHODS)
 
 
 def csr(size: Size) -> Iterator[Row]:
     name, problem = _random(size)
     yield from _beside_scipy(name, problem, size)
-
-
-def csc(size: Size) -> Iterator[Row]:
-    name, (A, b) = _random(size)
-    name = f"{name.replace('CSR', 'CSC')}, 80 iterations"
-    # Orthogonality is lost after some 60 iterations, and two runs then part by up to one step.
-    yield from _beside_scipy(name, (A.tocsc(), b), size, 80, methods=["lsqr"], agreement=3e-5)
 
 
 def dense(size: Size) -> Iterator[Row]:
@@ -83,13 +71,12 @@ def layouts(size: Size) -> Iterator[Row]:
     sparse, full = problems.random_csr(m, m // 10), problems.dense(10 * n, n)
     for name, (A, b), convert in (
         ("random float32 CSR", sparse, lambda A: A.astype("f")),
-        ("random complex CSR", sparse, lambda A: A * (1 + 1j)),
+        ("random CSC", sparse, lambda A: A.tocsc()),
         ("dense column-major", full, np.asfortranarray),
         ("dense float32", full, lambda A: A.astype("f")),
-        ("dense complex", full, lambda A: A * (1 + 1j)),
     ):
         A = convert(A)
-        for row in _beside_scipy(name, (A, b.astype(A.dtype)), size, 15, methods=["lsqr"]):
+        for row in _beside_scipy(name, (A, b.astype(A.dtype)), size, 20):
             yield Row(row.case, row.detail, row.against, row.ratio)
 
 
@@ -122,11 +109,8 @@ def petsc(size: Size) -> Iterator[Row]:
             for part in "shape", "indptr", "indices", "data":
                 np.save(Path(folder, part), getattr(A, part))
             np.save(Path(folder, "b"), b)
-            contenders: dict[str, Any] = {
-                "PETSc": partial(_petsc_lsqr, Path(folder), iterations),
-                "ours": ours("lsqr", A, b, iterations),
-            }
-            times, x = best_of(contenders, size(2, 1))
-        require_close(x["ours"], x["PETSc"], 1e-8, name)
+            theirs = _petsc_lsqr(Path(folder), iterations)
+        times, x = best_of({"ours": ours("lsqr", A, b, iterations)}, size(2, 1))
+        require_close(x["ours"], theirs.answer, 1e-8, name)
         against = "PETSc on 2 ranks"
-        yield compare(f"lsqr, {name}", against, times["ours"], times["PETSc"], pictured=True)
+        yield compare(f"lsqr, {name}", against, times["ours"], theirs.seconds, pictured=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Row, Size, best_of, compare, duration, race, require_close
+from benchmarks.harness import Row, Size, compare, race, require_close
 from lsqsolve import LSRT, LSTR, Action
 
 NEW, RESTART = 1, 5  # the statuses with which GALAHAD is entered
@@ -79,7 +79,7 @@ class Example:
 def step_loop(size: Size) -> Iterator[Row]:
     """The step loop, with no stored vectors."""
     solvers = (LSTR, {"radius": 1.0}, (1.0,)), (LSRT, {"sigma": 1.0}, (3.0, 1.0))
-    for n, rounds in (50, size(300, 1)), (size(1000, 100), size(5, 1)):
+    for n, rounds in (50, size(150, 1)), (size(1000, 100), size(2, 1)):
         example = Example(n)
         for kind, options, parameters in solvers:
             package = galahad_package(kind.__name__.lower())
@@ -91,13 +91,3 @@ def step_loop(size: Size) -> Iterator[Row]:
             case = f"{kind.__name__}, GALAHAD example, n = {n}"
             require_close(r_norm["ours"], r_norm["GALAHAD"], 1e-7, case)
             yield compare(case, "GALAHAD", times["ours"], times["GALAHAD"], pictured=kind is LSTR)
-
-
-def growth(size: Size) -> Iterator[Row]:
-    """LSTR's time as the iteration count grows, at a fixed n."""
-    example = Example(size(5000, 100))
-    counts = [example.n * tenths // 10 for tenths in (7, 10, 14)]  # on the boundary, unconverged
-    contenders = {str(k): partial(example.by_us, LSTR, radius=1.0, itmax=k) for k in counts}
-    times, _ = best_of(contenders, size(3, 1))
-    detail = ", ".join(f"{duration(times[str(k)] / k)} at k = {k}" for k in counts)
-    yield Row(f"LSTR, time per iteration, n = {example.n}", detail)

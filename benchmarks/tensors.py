@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import product
 from math import hypot, isqrt
 from typing import Any
 
@@ -43,24 +42,6 @@ def textbook_lsqr(matvec: Product, rmatvec: Product, b: Any, iterations: int) ->
     return x
 
 
-def textbook_lsmr(matvec: Product, rmatvec: Product, b: Any, iterations: int) -> Any:
-    process = _bidiagonalise(matvec, rmatvec, b)
-    beta, alpha_bar, h = next(process)
-    x, h_bar, zeta_bar = 0 * h, 0 * h, alpha_bar * beta
-    c_bar, s_bar, both_before = 1.0, 0.0, 1.0
-    for _ in range(iterations):
-        beta, alpha, v = next(process)
-        rho = hypot(alpha_bar, beta)
-        theta, alpha_bar = beta / rho * alpha, alpha_bar / rho * alpha
-        h_bar = h - (s_bar * rho * rho / both_before) * h_bar
-        rho_bar = hypot(c_bar * rho, theta)
-        c_bar, s_bar, both_before = c_bar * rho / rho_bar, theta / rho_bar, rho * rho_bar
-        x = x + (c_bar * zeta_bar / both_before) * h_bar
-        h = v - (theta / rho) * h
-        zeta_bar *= -s_bar
-    return x
-
-
 def _two_diagonals(xp: Any, n: int, dtype: Any) -> tuple[lsqsolve.Operator, Any]:
     """A = [I; D] and a b, in NumPy or PyTorch."""
     d = xp.asarray(np.linspace(1, 100, n), dtype=dtype)
@@ -74,16 +55,15 @@ def short_tensors(size: Size) -> Iterator[Row]:
 
     n, iterations = 1000, size(200, 5)
     d, b = np.geomspace(1, 1e-3, n), np.cos(np.arange(n))
-    for dtype, method in product(("float64", "float32"), ("lsqr", "lsmr")):
-        contenders = {}
-        for xp in (np, torch):
-            times = xp.asarray(d.astype(dtype)).__mul__
-            A = lsqsolve.Operator((n, n), times, times)
-            contenders[xp.__name__] = ours(method, A, xp.asarray(b.astype(dtype)), iterations)
-        seconds, x = race(contenders, size(15, 1))
-        case = f"{method}, {dtype} PyTorch tensors, n = {n:,}"
-        require_close(x["torch"].numpy(), x["numpy"], 1e-2, case)
-        yield compare(case, "lsqsolve on NumPy", seconds["torch"], seconds["numpy"])
+    contenders = {}
+    for xp in (np, torch):
+        times = xp.asarray(d.astype("float32")).__mul__
+        A = lsqsolve.Operator((n, n), times, times)
+        contenders[xp.__name__] = ours("lsqr", A, xp.asarray(b.astype("float32")), iterations)
+    seconds, x = race(contenders, size(15, 1))
+    case = f"lsqr, float32 PyTorch tensors, n = {n:,}"
+    require_close(x["torch"].numpy(), x["numpy"], 1e-2, case)
+    yield compare(case, "lsqsolve on NumPy", seconds["torch"], seconds["numpy"])
 
 
 def long_tensors(size: Size) -> Iterator[Row]:
@@ -93,15 +73,14 @@ def long_tensors(size: Size) -> Iterator[Row]:
     n, iterations = size(10**6, 10**4), size(30, 5)
     for dtype, tolerance in ((torch.float64, 1e-8), (torch.float32, 1e-2)):
         operator, b = _two_diagonals(torch, n, dtype)
-        for method, textbook in (("lsqr", textbook_lsqr), ("lsmr", textbook_lsmr)):
-            contenders = {
-                "ours": ours(method, operator, b, iterations, reorthogonalise=0),
-                "textbook": partial(textbook, operator.matvec, operator.rmatvec, b, iterations),
-            }
-            times, x = race(contenders, size(3, 1))
-            case = f"{method}, {str(dtype)[6:]} PyTorch tensors, n = {n:,}"
-            require_close(x["ours"].numpy(), x["textbook"].numpy(), tolerance, case)
-            yield compare(case, "a textbook loop", times["ours"], times["textbook"])
+        contenders = {
+            "ours": ours("lsqr", operator, b, iterations, reorthogonalise=0),
+            "textbook": partial(textbook_lsqr, operator.matvec, operator.rmatvec, b, iterations),
+        }
+        times, x = race(contenders, size(2, 1))
+        case = f"lsqr, {str(dtype)[6:]} PyTorch tensors, n = {n:,}"
+        require_close(x["ours"].numpy(), x["textbook"].numpy(), tolerance, case)
+        yield compare(case, "a textbook loop", times["ours"], times["textbook"])
 
 
 def _laplacian(v: Any) -> Any:
@@ -152,8 +131,7 @@ def jax_stencil(size: Size) -> Iterator[Row]:
 
     cases = [(32**2, "float32", 5, 1)]
     if not size.quick:
-        cases = [(256**2, dtype, 200, 3) for dtype in ("float64", "float32")]
-        cases += [(1000**2, dtype, 50, 3) for dtype in ("float64", "float32")]
+        cases = [(256**2, "float32", 200, 2), (1000**2, "float32", 50, 2)]
     for n, dtype, iterations, rounds in cases:
         with jax.enable_x64(dtype == "float64"):
             rows = _against_lineax(n, dtype, iterations, rounds)
