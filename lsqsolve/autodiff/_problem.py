@@ -6,11 +6,12 @@ from typing import Any
 from lsqsolve.backends import library_of
 from lsqsolve.backends._binding import Binding
 from lsqsolve.operators._arrays import flat
-from lsqsolve.operators._factors import Factor, recognise_factor
+from lsqsolve.operators._factors import Factor
 from lsqsolve.operators._layout import Layout, as_layout
-from lsqsolve.operators._maps import Map
-from lsqsolve.operators._matrices import as_map, recognise
+from lsqsolve.operators._maps import Diagonal, Map
+from lsqsolve.operators._matrices import as_map
 from lsqsolve.operators._operator import Operator
+from lsqsolve.operators._recognising import recognise, recognise_factor
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import choose_vectors, common_dtype
 
@@ -55,7 +56,8 @@ class Problem:
         self.W = recognise_factor(arguments.get("weights"), "weights", rows)
         self.L = recognise_factor(arguments.get("penalty"), "penalty", columns)
         self.scaling_name = "precond" if "damp" in arguments else "inverse_scale"
-        self.P = recognise_factor(arguments.get(self.scaling_name), self.scaling_name, columns)
+        P = arguments.get(self.scaling_name)
+        self.P = P if isinstance(P, str) else recognise_factor(P, self.scaling_name, columns)
         x0 = arguments.get("x0")
         self.x0 = None if x0 is None else self._array(flat(x0, "x0", columns))
 
@@ -81,7 +83,7 @@ class Problem:
     def plain_map(self, factor: Any, name: str, size: int) -> tuple[Map, int]:
         """Both products with a factor, outside any graph, and its number of rows."""
         if factor is None:
-            return Map(lambda v: v, lambda u: u), size
+            return Diagonal(1.0, 1.0, size, self.vectors), size
         if name == "A":
             return as_map(factor, self.vectors, name), factor.shape[0]
         plain = Factor(factor, name, size, self.vectors)

@@ -5,7 +5,7 @@ from typing import Any
 from lsqsolve.autodiff._problem import Arguments, Problem
 from lsqsolve.backends._binding import Binding
 from lsqsolve.operators._factors import sample
-from lsqsolve.operators._foreign import is_operator
+from lsqsolve.operators._recognising import is_operator
 
 _DIFFERENTIABLE = "A", "b", "params", "weights", "penalty", "x0", "damp", "radius", "sigma", "p"
 

@@ -19,8 +19,9 @@ from lsqsolve.backends import backend_of_tree
 from lsqsolve.backends._binding import Binding, Leaves, Surrogate
 from lsqsolve.operators._factors import Factor
 from lsqsolve.operators._layout import namespace_of
-from lsqsolve.operators._system import unit_columns
-from lsqsolve.operators._weighted import WeightedMatrix
+from lsqsolve.operators._matrices import as_map
+from lsqsolve.operators._system import LinearSystem
+from lsqsolve.preconditioners._base import UnitColumns
 from lsqsolve.protocol import ConvergenceWarning
 from lsqsolve.solvers._keywords import LsqrKeywords
 from lsqsolve.spaces._choose import choose_vectors
@@ -185,5 +186,5 @@ def _unit_columns(problem: Problem) -> Any:
     """What "columns" stood for. With damping, the solution does not depend on a precond."""
     vectors = problem.vectors
     W = None if problem.W is None else Factor(problem.W, "weights", problem.A.shape[0], vectors)
-    weighted, damp = WeightedMatrix(problem.A, W, vectors, None), float(problem.scalar("damp"))
-    return unit_columns(weighted, None, damp, problem.scaling_name).diagonal
+    system = LinearSystem(as_map(problem.A, vectors, "A"), W, damp=float(problem.scalar("damp")))
+    return UnitColumns().scaling(system, problem.scaling_name).diagonal

@@ -8,8 +8,8 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import NDArray
 
-from lsqsolve.operators._foreign import is_operator
 from lsqsolve.operators._operator import Operator
+from lsqsolve.operators._recognising import is_operator
 
 Array = NDArray[Any]
 

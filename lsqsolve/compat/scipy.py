@@ -8,7 +8,7 @@ import numpy as np
 
 from lsqsolve._warn import warn
 from lsqsolve.compat._scipy_inputs import Array, ComplexProductError, Operands, Settings
-from lsqsolve.drivers._inputs import Problem
+from lsqsolve.drivers._inputs import Inputs
 from lsqsolve.drivers._launch import solve_quietly
 from lsqsolve.krylov._point import other_leg
 from lsqsolve.protocol import ConvergenceWarning, Info, Reason
@@ -127,9 +127,9 @@ def _solve(
     options = {**options, "unit_vectors": operands.is_operator}
 
     def solve_in(dtype: type[float] | type[complex]) -> tuple[_S, Array]:
-        problem = Problem(operands.products(dtype), operands.b)
+        inputs = Inputs(operands.products(dtype), operands.b, operands.x0)
         return solve_quietly(
-            kind, problem, options, dtype=dtype, x0=operands.x0, shifting=shifting, prepare=_prepare
+            kind, inputs, options, dtype=dtype, shifting=shifting, prepare=_prepare
         )
 
     try:

@@ -3,7 +3,6 @@
 from typing import Any
 
 from lsqsolve.drivers._task import Task
-from lsqsolve.operators._matrices import where_not_finite
 from lsqsolve.protocol import Info, Reason, Status
 from lsqsolve.spaces._dtypes import is_below_double
 
@@ -24,7 +23,7 @@ def why_unconverged(task: Task[Any], info: Info) -> str | None:
 
 def _advice(task: Task[Any], info: Info) -> str:
     if task.solver.status is Status.NOT_FINITE:
-        return _where_not_finite(task)
+        return task.transform.system.where_not_finite()
     if info.reason is Reason.INFEASIBLE:
         return f"The least residual is {info.r_norm:.6g}: noise must be at least that."
     if info.reason is Reason.ERROR_AT_PRECISION:
@@ -36,7 +35,7 @@ def _advice(task: Task[Any], info: Info) -> str:
         return f"{_better_conditioning(task)}{', or double precision' if is_single else ''}."
     if info.reason is not Reason.ITERATION_LIMIT:
         return ""
-    if task.stepper.takes_precond:
+    if task.stepper.options.has_fixed_damp:
         return (
             f"{_better_conditioning(task)}, looser tolerances, or a larger itmax "
             "(with conlim=0 if A is ill-conditioned)."
@@ -47,19 +46,8 @@ def _advice(task: Task[Any], info: Info) -> str:
 def _better_conditioning(task: Task[Any]) -> str:
     if task.transform.is_precond:
         scaling = "a better precond"
-    elif task.transform.system.weighted.has_column_lengths:
+    elif task.transform.system.has_column_lengths:
         scaling = 'precond="columns"'
     else:
         scaling = 'a precond (for a stored matrix, precond="columns")'
     return f"Try {scaling}, more damping (damp=)"
-
-
-def _where_not_finite(task: Task[Any]) -> str:
-    system, vectors = task.transform.system, task.transform.vectors
-    weighted, found = system.weighted, []
-    if weighted.is_stored:
-        found.append(where_not_finite(weighted.unweighted, weighted.matrix.shape, "A", vectors))
-    for factor in system.factors():
-        if factor.matrix is not None and not factor.is_operator:
-            found.append(where_not_finite(factor.map, factor.shape, factor.name, vectors))
-    return " ".join(filter(None, found))

@@ -1,6 +1,6 @@
 """Checks that use real products, and so do not depend on a solver's own estimates."""
 
-from math import inf, sqrt
+from math import hypot, inf, sqrt
 from typing import Any
 
 import numpy as np
@@ -9,17 +9,20 @@ from attrs import frozen
 from lsqsolve._arguments import real_number
 from lsqsolve._warn import warn
 from lsqsolve.backends import library_of
-from lsqsolve.drivers._adjoint import try_adjoint
-from lsqsolve.drivers._inputs import Inputs, Problem
+from lsqsolve.drivers._inputs import Inputs
 from lsqsolve.drivers._measuring import Candidate, measure
 from lsqsolve.operators._layout import as_layout
-from lsqsolve.operators._matrices import recognise
+from lsqsolve.operators._maps import AtUnitLength
+from lsqsolve.operators._matrices import as_map
 from lsqsolve.operators._operator import Operator
-from lsqsolve.operators._weighted import WeightedMatrix
+from lsqsolve.operators._recognising import recognise
+from lsqsolve.operators._system import LinearSystem
 from lsqsolve.protocol import AdjointWarning
-from lsqsolve.spaces._base import Vectors
+from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import as_array, choose_vectors, common_dtype
 from lsqsolve.spaces._dtypes import working_dtype
+
+_TRIALS = 3
 
 
 @frozen
@@ -72,7 +75,7 @@ def check_solution(A: Any, b: Any, x: Any, multiplier: float = 0.0) -> SolutionC
     >>> round(check.r_norm, 6), check.grad_norm
     (1.414214, 0.0)
     """
-    damp, inputs = sqrt(real_number(multiplier, "multiplier")), Inputs(Problem(A, b), x, x_name="x")
+    damp, inputs = sqrt(real_number(multiplier, "multiplier")), Inputs(A, b, x, x_name="x")
     if x is None:
         raise TypeError("x must be the point to check, not None")
     vectors = inputs.vectors()
@@ -80,7 +83,7 @@ def check_solution(A: Any, b: Any, x: Any, multiplier: float = 0.0) -> SolutionC
         transform = inputs.transform(vectors)
         x, weighted = transform.guess, transform.system.weighted
         (measured,) = measure([Candidate(transform=transform, x=x, y=x, damp=damp)])
-        back = weighted.products(None).adjoint(vectors.zeros(weighted.n), transform.b)
+        back = weighted.adjoint(vectors.zeros(weighted.shape[1]), transform.b)
         at_zero = vectors.v_norm(back)
     return SolutionCheck(
         r_norm=measured.r_norm,
@@ -127,7 +130,7 @@ def check_adjoint(A: Any, *, like: Any = None, seed: int = 0) -> float:
     matrix = recognise(A, "A")
     vectors = _vectors_for(matrix, like)
     with vectors.on_device():
-        trial = try_adjoint(WeightedMatrix(matrix, None, vectors, None), seed)
+        trial = try_adjoint(LinearSystem(as_map(matrix, vectors, "A")), seed)
     if not trial.mismatch <= max(sqrt(vectors.eps), 4.0 * vectors.product_eps()):
         text = f"rmatvec is not the adjoint of matvec (relative mismatch {trial.mismatch:.1e})"
         warn(f"{text}. {trial.explanation()}".strip(), AdjointWarning)
@@ -154,3 +157,56 @@ def _gives_complex(operator: Operator, vectors: Vectors) -> bool:
     return (
         hasattr(image, "dtype") and working_dtype(image.dtype, "the result of matvec").kind == "c"
     )
+
+
+@frozen
+class _AdjointTrial:
+    """How far ⟨Aᵀu, v⟩ is from ⟨u, Av⟩, and their ratio if that is the same in every trial."""
+
+    mismatch: float
+    factor: float | None
+
+    def explanation(self) -> str:
+        factor = self.factor
+        if factor is None:
+            return ""
+        reciprocal = f" (1/{1.0 / factor:.6g})" if 0.0 < factor < 1.0 else ""
+        return (
+            f"rmatvec is off by a constant factor of {factor:.6g}{reciprocal}: divide it by that."
+        )
+
+
+def try_adjoint(system: LinearSystem, seed: int = 0) -> _AdjointTrial:
+    vectors, A, (m, n) = system.vectors, system.A, system.A.shape
+    linear, rng = AtUnitLength(A, "uv") if system.unit_vectors else A, np.random.default_rng(seed)
+
+    def random(size: int, is_real: bool) -> Vector:
+        values = rng.standard_normal(size)
+        return vectors.from_numpy(
+            values if is_real else values + 1j * rng.standard_normal(size), "v"
+        )
+
+    if vectors.is_complex and not system.is_stored:  # find out whether either side is real
+        linear.matvec(random(n, True))
+        linear.rmatvec(random(m, A.real_sides[0]))
+    forward, backward, typical = [], [], 0.0
+    for _ in range(_TRIALS):
+        u = random(m, A.real_sides[0] or not vectors.is_complex)
+        v = random(n, A.real_sides[1] or not vectors.is_complex)
+        image, back = vectors.copy(linear.matvec(v)), linear.rmatvec(u)
+        typical = hypot(typical, vectors.u_norm(image), vectors.u_norm(back))
+        forward += vectors.read([vectors.dot(u, image, 1.0, 1.0)], ())
+        backward += vectors.read([vectors.dot(v, back, 1.0, 1.0)], ())
+    if not typical:
+        return _AdjointTrial(0.0, None)
+
+    with np.errstate(all="ignore"):
+        there, back = np.array(forward) / typical, np.array(backward) / typical
+        mismatch, factor = (
+            float(np.linalg.norm(back - there)),
+            float(there @ back / (there @ there)),
+        )
+        misfit, size = float(np.linalg.norm(back - factor * there)), float(np.linalg.norm(there))
+    tolerance = sqrt(vectors.eps)
+    is_constant = mismatch > tolerance and misfit <= tolerance * min(mismatch, abs(factor) * size)
+    return _AdjointTrial(mismatch, factor if is_constant else None)

@@ -1,6 +1,6 @@
 """From finished solvers to their results, and to one warning about all that went wrong."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from math import inf
 from typing import Any
 
@@ -75,10 +75,10 @@ class FinishedTask:
         )
 
     def _standard_errors(self) -> Any:
-        task = self.task
-        if not getattr(task.stepper.options, "wantse", False):
+        task, options = self.task, self.task.stepper.options
+        if not options.wants_standard_errors():
             return None
-        is_damped = bool(getattr(task.stepper.options, "damp", 0.0))
+        is_damped = options.fixed_damp() > 0.0
         se = task.transform.standard_errors(task.solver.se, task.stepper.shape, is_damped)
         return task.transform.laid_out(se)
 
@@ -89,7 +89,13 @@ class FinishedTask:
         return tuple(self.task.restated(info, None) for info in history)
 
 
-def finish(tasks: Sequence[Task[Any]], verify: bool) -> list[FinishedTask]:
+def warn_caller(text: str) -> None:
+    warn(text, ConvergenceWarning)
+
+
+def finish(
+    tasks: Sequence[Task[Any]], verify: bool, report: Callable[[str], object] = warn_caller
+) -> list[FinishedTask]:
     """Measure what needs it, and warn once. Several tasks are the columns of one b."""
     finished_tasks = [FinishedTask(task, verify) for task in tasks]
     measurements = measure(
@@ -98,7 +104,7 @@ def finish(tasks: Sequence[Task[Any]], verify: bool) -> list[FinishedTask]:
     for finished in finished_tasks:
         finished.settle(next(measurements) if finished.candidate else None)
     if text := _warning([finished.complaint for finished in finished_tasks]):
-        warn(text, ConvergenceWarning)
+        report(text)
     return finished_tasks
 
 

@@ -1,20 +1,19 @@
 """The one-call functions."""
 
+import inspect
 from collections.abc import Callable, Sequence
-from typing import Any, Unpack
+from typing import Any, Generic, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
-from lsqsolve.drivers._inputs import Problem
-from lsqsolve.drivers._launch import ONE_PASS_DEFAULTS, TWO_PASS_DEFAULTS, solve
-from lsqsolve.drivers._loop import Path, Watch
+from lsqsolve.drivers._launch import WATCH_DEFAULTS, factor_names, own_defaults, solve
+from lsqsolve.drivers._loop import Path
 from lsqsolve.drivers._result import Result
 from lsqsolve.solvers._keywords import (
-    LsdpKeywords,
-    LsrtKeywords,
     LstrKeywords,
     Real,
     ToleranceKeywords,
+    TwoPassKeywords,
     showing_options,
 )
 from lsqsolve.solvers._lsdp import LSDP
@@ -22,41 +21,63 @@ from lsqsolve.solvers._lsmr import LSMR
 from lsqsolve.solvers._lsqr import LSQR
 from lsqsolve.solvers._lsrt import LSRT
 from lsqsolve.solvers._lstr import LSTR
-from lsqsolve.solvers._options import (
-    DampedOptions,
-    LsdpOptions,
-    LsqrOptions,
-    LsrtOptions,
-    LstrOptions,
-)
+from lsqsolve.solvers._solver import Solver, options_class
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+_S = TypeVar("_S")
 
 ByColumn = Real | Sequence[float] | np.ndarray[Any, Any]
 
 
-class _LsmrKeywords(ToleranceKeywords, total=False):
+class _CallKeywords(TypedDict, Generic[_S], total=False):
+    weights: Any
+    verify: bool
+    callback: Callable[[_S], object] | None
+    progress: bool
+    checkpoint: Path | None
+    checkpoint_every: float
+
+
+class _DampedKeywords(_CallKeywords[_S], ToleranceKeywords, total=False):
+    precond: Any
+    penalty: Any
     damp: ByColumn
     x0: Any
 
 
-class _LsqrKeywords(_LsmrKeywords, total=False):
+class _LsqrKeywords(_DampedKeywords[LSQR], total=False):
     wantse: bool
 
 
-@showing_options(LsqrOptions, **ONE_PASS_DEFAULTS)
-def lsqr(
-    A: Any,
-    b: Any,
-    *,
-    weights: Any = None,
-    precond: Any = None,
-    penalty: Any = None,
-    verify: bool = True,
-    callback: Callable[[LSQR], object] | None = None,
-    progress: bool = False,
-    checkpoint: Path | None = None,
-    checkpoint_every: float = 60.0,
-    **options: Unpack[_LsqrKeywords],
-) -> Result[LSQR]:
+class _TwoPassKeywords(_CallKeywords[_S], TwoPassKeywords, total=False):
+    inverse_scale: Any
+
+
+class _LstrKeywords(_TwoPassKeywords[LSTR], LstrKeywords, total=False):
+    pass
+
+
+def _one_call(kind: type[Solver]) -> Callable[[_F], _F]:
+    """Spell out, for ``help`` and editors, all that `solve` takes for this solver."""
+    options, types = options_class(kind), _CallKeywords.__annotations__
+    shared = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=types.get(name, Any)
+        )
+        for name, default in {**dict.fromkeys(factor_names(kind)), **WATCH_DEFAULTS}.items()
+    ]
+
+    def decorate(function: _F) -> _F:
+        own = inspect.signature(function)
+        *named, rest = own.parameters.values()
+        vars(function)["__signature__"] = own.replace(parameters=[*named, *shared, rest])
+        return showing_options(options, **own_defaults(kind))(function)
+
+    return decorate
+
+
+@_one_call(LSQR)
+def lsqr(A: Any, b: Any, **options: Unpack[_LsqrKeywords]) -> Result[LSQR]:
     """Minimise ‖W(Ax − b)‖² + damp²‖Lx‖² by LSQR.
 
     Parameters
@@ -107,33 +128,11 @@ def lsqr(
     >>> result.x.round(6)
     array([1., 2.])
     """
-    watch = Watch(
-        verify=verify,
-        callback=callback,
-        progress=progress,
-        checkpoint=checkpoint,
-        checkpoint_every=checkpoint_every,
-    )
-    return solve(
-        LSQR, Problem(A, b, weights=weights, precond=precond, penalty=penalty), watch, options
-    )
+    return solve(LSQR, A, b, options)
 
 
-@showing_options(DampedOptions, **ONE_PASS_DEFAULTS)
-def lsmr(
-    A: Any,
-    b: Any,
-    *,
-    weights: Any = None,
-    precond: Any = None,
-    penalty: Any = None,
-    verify: bool = True,
-    callback: Callable[[LSMR], object] | None = None,
-    progress: bool = False,
-    checkpoint: Path | None = None,
-    checkpoint_every: float = 60.0,
-    **options: Unpack[_LsmrKeywords],
-) -> Result[LSMR]:
+@_one_call(LSMR)
+def lsmr(A: Any, b: Any, **options: Unpack[_DampedKeywords[LSMR]]) -> Result[LSMR]:
     """Minimise ‖W(Ax − b)‖² + damp²‖Lx‖² by LSMR.
 
     Parameters
@@ -161,33 +160,11 @@ def lsmr(
     >>> result.x.round(6)
     array([4., 2.])
     """
-    watch = Watch(
-        verify=verify,
-        callback=callback,
-        progress=progress,
-        checkpoint=checkpoint,
-        checkpoint_every=checkpoint_every,
-    )
-    return solve(
-        LSMR, Problem(A, b, weights=weights, precond=precond, penalty=penalty), watch, options
-    )
+    return solve(LSMR, A, b, options)
 
 
-@showing_options(LstrOptions, **TWO_PASS_DEFAULTS)
-def lstr(
-    A: Any,
-    b: Any,
-    *,
-    radius: ByColumn,
-    weights: Any = None,
-    inverse_scale: Any = None,
-    verify: bool = True,
-    callback: Callable[[LSTR], object] | None = None,
-    progress: bool = False,
-    checkpoint: Path | None = None,
-    checkpoint_every: float = 60.0,
-    **options: Unpack[LstrKeywords],
-) -> Result[LSTR]:
+@_one_call(LSTR)
+def lstr(A: Any, b: Any, *, radius: ByColumn, **options: Unpack[_LstrKeywords]) -> Result[LSTR]:
     """Minimise ‖W(Ax − b)‖ subject to ‖P⁻¹x‖ ≤ radius.
 
     Parameters
@@ -219,36 +196,12 @@ def lstr(
     >>> result.x.round(6)
     array([0.6, 0.8])
     """
-    watch = Watch(
-        verify=verify,
-        callback=callback,
-        progress=progress,
-        checkpoint=checkpoint,
-        checkpoint_every=checkpoint_every,
-    )
-    return solve(
-        LSTR,
-        Problem(A, b, weights=weights, inverse_scale=inverse_scale),
-        watch,
-        {"radius": radius, **options},
-    )
+    return solve(LSTR, A, b, {"radius": radius, **options})
 
 
-@showing_options(LsrtOptions, **TWO_PASS_DEFAULTS)
+@_one_call(LSRT)
 def lsrt(
-    A: Any,
-    b: Any,
-    *,
-    sigma: ByColumn,
-    p: ByColumn = 3.0,
-    weights: Any = None,
-    inverse_scale: Any = None,
-    verify: bool = True,
-    callback: Callable[[LSRT], object] | None = None,
-    progress: bool = False,
-    checkpoint: Path | None = None,
-    checkpoint_every: float = 60.0,
-    **options: Unpack[LsrtKeywords],
+    A: Any, b: Any, *, sigma: ByColumn, p: ByColumn = 3.0, **options: Unpack[_TwoPassKeywords[LSRT]]
 ) -> Result[LSRT]:
     """Minimise ½‖W(Ax − b)‖² + (sigma/p)‖P⁻¹x‖ᵖ.
 
@@ -281,35 +234,12 @@ def lsrt(
     >>> result.x.round(6)
     array([2.])
     """
-    watch = Watch(
-        verify=verify,
-        callback=callback,
-        progress=progress,
-        checkpoint=checkpoint,
-        checkpoint_every=checkpoint_every,
-    )
-    return solve(
-        LSRT,
-        Problem(A, b, weights=weights, inverse_scale=inverse_scale),
-        watch,
-        {"sigma": sigma, "p": p, **options},
-    )
+    return solve(LSRT, A, b, {"sigma": sigma, "p": p, **options})
 
 
-@showing_options(LsdpOptions, **TWO_PASS_DEFAULTS)
+@_one_call(LSDP)
 def lsdp(
-    A: Any,
-    b: Any,
-    *,
-    noise: ByColumn,
-    weights: Any = None,
-    inverse_scale: Any = None,
-    verify: bool = True,
-    callback: Callable[[LSDP], object] | None = None,
-    progress: bool = False,
-    checkpoint: Path | None = None,
-    checkpoint_every: float = 60.0,
-    **options: Unpack[LsdpKeywords],
+    A: Any, b: Any, *, noise: ByColumn, **options: Unpack[_TwoPassKeywords[LSDP]]
 ) -> Result[LSDP]:
     """Minimise ‖P⁻¹x‖ subject to ‖W(Ax − b)‖ ≤ noise, which is the discrepancy principle.
 
@@ -343,16 +273,4 @@ def lsdp(
     >>> result.x.round(6)
     array([1.5, 2. ])
     """
-    watch = Watch(
-        verify=verify,
-        callback=callback,
-        progress=progress,
-        checkpoint=checkpoint,
-        checkpoint_every=checkpoint_every,
-    )
-    return solve(
-        LSDP,
-        Problem(A, b, weights=weights, inverse_scale=inverse_scale),
-        watch,
-        {"noise": noise, **options},
-    )
+    return solve(LSDP, A, b, {"noise": noise, **options})

@@ -2,135 +2,189 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext, suppress
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from attrs import evolve
 
-from lsqsolve.drivers._finishing import finish
-from lsqsolve.drivers._inputs import Inputs, Problem
+from lsqsolve.drivers._finishing import finish, warn_caller
+from lsqsolve.drivers._inputs import Inputs, refuse_other_scaling, scaled, split_by_column
 from lsqsolve.drivers._lockstep import drive_together
 from lsqsolve.drivers._loop import Watch, drive
 from lsqsolve.drivers._matching import saved_or
 from lsqsolve.drivers._progress import new_bar
 from lsqsolve.drivers._result import Result, Results
 from lsqsolve.drivers._task import Task
+from lsqsolve.drivers._transform import Transform
 from lsqsolve.operators._layout import Shaped, reshaped
-from lsqsolve.operators._many import as_columns
-from lsqsolve.solvers._declaring import decisive
-from lsqsolve.solvers._lsmr import LSMR
-from lsqsolve.solvers._lsqr import LSQR
+from lsqsolve.operators._maps import as_columns
+from lsqsolve.preconditioners._base import Preconditioner
+from lsqsolve.solvers._declaring import Declaration, decisive, declarations
 from lsqsolve.solvers._options import Options
-from lsqsolve.solvers._solver import Solver, options_for, start
+from lsqsolve.solvers._solver import Solver, options_class, options_for, start
 from lsqsolve.spaces._base import Vector
 from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
 
 _S = TypeVar("_S", bound=Solver)
 
-# Where the one-call functions' defaults differ from the step objects'.
-ONE_PASS_DEFAULTS: Mapping[str, Any] = {"reorthogonalise": "auto"}
-TWO_PASS_DEFAULTS: Mapping[str, Any] = {**ONE_PASS_DEFAULTS, "extra_vectors": None}
+WATCH_DEFAULTS: Mapping[str, Any] = {
+    "verify": True,
+    "callback": None,
+    "progress": False,
+    "checkpoint": None,
+    "checkpoint_every": 60.0,
+}
 
-_BY_COLUMN = "damp", "radius", "sigma", "p", "noise"
+
+def factor_names(kind: type[Solver]) -> tuple[str, ...]:
+    options = options_class(kind)
+    return "weights", options.scaling_name, *["penalty"] * options.has_fixed_damp
+
+
+def own_defaults(kind: type[Solver]) -> dict[str, Any]:
+    """Where the one-call functions' defaults differ from the step objects'."""
+    defaults, declared = {"reorthogonalise": "auto", "extra_vectors": None}, _declared(kind)
+    return {name: defaults[name] for name in defaults if name in declared}
+
+
+def _declared(kind: type[Solver]) -> Mapping[str, Declaration]:
+    options: Any = options_class(kind)
+    return declarations(options)
 
 
 def solve(
-    kind: type[_S], problem: Problem, watch: Watch, keywords: Mapping[str, Any]
+    kind: type[_S],
+    A: Any,
+    b: Any,
+    keywords: Mapping[str, Any],
+    report: Callable[[str], object] = warn_caller,
 ) -> Result[_S]:
     """Solve. If b has several columns, which its type cannot tell, the result is a `Results`."""
-    given, is_damped = dict(keywords), kind in (LSQR, LSMR)
-    space, dtype, out = given.pop("space", None), given.pop("dtype", None), given.pop("out", None)
-    x0 = given.pop("x0", None) if is_damped else None
-    name, other = ("precond", "inverse_scale") if is_damped else ("inverse_scale", "precond")
-    with raise_on_all_ranks(space):
-        if other in given:
-            raise TypeError(f"{kind.__name__.lower()} takes {name}=, not {other}=")
-        inputs = Inputs(problem, x0, space)
-        watch.check(has_columns=inputs.b.count is not None)
-        defaults = ONE_PASS_DEFAULTS if is_damped else TWO_PASS_DEFAULTS
-        each = _options_by_column(kind, {**defaults, **given}, inputs.b.count)
-        vectors = inputs.vectors(dtype)
-    if vectors.distributed:
-        require_same(space, {"the number of columns of b": inputs.b.count} | watch.facts())
-        for options in each:
-            require_same(space, decisive(options))
+    call = _Call(kind, A, b, keywords)
+    with call.vectors.on_device():
+        tasks = call.finished_tasks()
+        if len(tasks) > 1:
+            return call.results(tasks, report)  # type: ignore[return-value]
+        return call.result(tasks[0], report)
 
-    with vectors.on_device():
-        damps = [getattr(options, "damp", 0.0) for options in each]
-        transforms = inputs.transforms(vectors, damps, each[0].unit_vectors)
+
+class _Call(Generic[_S]):
+    """The arguments of one call, sorted and checked."""
+
+    def __init__(self, kind: type[_S], A: Any, b: Any, keywords: Mapping[str, Any]) -> None:
+        given, declared = dict(keywords), options_class(kind)
+        self._kind, self._given = kind, given
+        space, dtype = given.pop("space", None), given.pop("dtype", None)
+        self._out = given.pop("out", None)
+        x0 = given.pop("x0", None) if declared.has_fixed_damp else None
+        factors = {name: given.pop(name) for name in factor_names(kind) if name in given}
+        self._watch = Watch(**{name: given.pop(name, v) for name, v in WATCH_DEFAULTS.items()})
+        with raise_on_all_ranks(space):
+            refuse_other_scaling(given, declared.scaling_name, kind.__name__.lower())
+            self._inputs = Inputs(A, b, x0, space=space, **factors)
+            count = self._inputs.b.count
+            self._watch.check(has_columns=count is not None)
+            varying = (name for name, each in _declared(kind).items() if each.role == "problem")
+            columns = split_by_column(own_defaults(kind) | given, varying, count)
+            self._options = [options_for(kind, column) for column in columns]
+            self.vectors = self._inputs.vectors(dtype)
+        if self.vectors.distributed:
+            require_same(space, {"the number of columns of b": count} | self._watch.facts())
+            for options in self._options:
+                require_same(space, decisive(options))
+
+    def finished_tasks(self) -> list[Task[_S]]:
+        """One for each column of b."""
+        each, path, scaling = self._options, self._watch.checkpoint, self._inputs.scaling
+        damps = [options.fixed_damp() for options in each]
+        transforms = self._inputs.transforms(self.vectors, damps, each[0].unit_vectors)
+        built = scaling if isinstance(scaling, Preconditioner) else None
         tasks = []
         for options, transform in zip(each, transforms, strict=True):
-            options, setup = transform.options(options), transform.setup(space, out)
-            setup.memory //= len(each)
-            solver = start(kind, options, setup)
-            if watch.checkpoint is not None:
-                solver = saved_or(solver, transform, watch.checkpoint, given)
+            solver = self._solver(options, transform, built)
+            if path is not None:
+                solver = saved_or(solver, transform, path, self._given)
             tasks.append(Task(solver, transform))
-        if len(tasks) > 1:
-            return _solve_columns(tasks, inputs, watch)  # type: ignore[return-value]
-        return _solve_one(tasks[0], watch)
+        self._drive(tasks)
+        running = dict.fromkeys(range(len(tasks)), built) if built else {}
+        while running := {
+            j: successor for j in running if (successor := running[j].successor(tasks[j].solver))
+        }:
+            for j, successor in running.items():
+                tasks[j] = self._handed_over(tasks[j], each[j], successor)
+            self._drive([tasks[j] for j in running])
+        return tasks
 
+    def _solver(self, options: Options, transform: Transform, built: Preconditioner | None) -> _S:
+        options, setup = transform.options(options), transform.setup(self._inputs.space, self._out)
+        setup.memory //= len(self._options)
+        return start(
+            self._kind, built.options(options, transform.system) if built else options, setup
+        )
 
-def _solve_one(task: Task[_S], watch: Watch) -> Result[_S]:
-    """A checkpoint records a passed recheck, so that to open it again costs no product."""
-    transform_record, transform = task.stepper.transform_record, task.transform
-    with transform.vectors.unobserved() if watch.callback is None else nullcontext():
-        drive(task, watch)
-    if task.reopens_for_xtol():
-        drive(task, evolve(watch, progress=False))
-    spares_products = not (transform.system.weighted.is_stored or transform.is_reformulated)
-    (finished,) = finish(
-        [task], watch.verify and not (transform_record.rechecked and spares_products)
-    )
-    is_news = finished.has_passed and not transform_record.rechecked
-    # Under MPI one rank's write could fail alone, and the ranks would then disagree.
-    if is_news and watch.checkpoint is not None and not transform.vectors.distributed:
-        transform_record.rechecked = True
-        with suppress(OSError):  # the file that was written at the end stands
-            task.solver.save(watch.checkpoint)
-    return finished.result()
+    def _handed_over(self, task: Task[_S], options: Options, successor: Preconditioner) -> Task[_S]:
+        """The same problem under another preconditioner. The products add up."""
+        old = task.transform
+        system = evolve(old.system, scaling=None, damp=options.fixed_damp())
+        transform = Transform(
+            scaled(system, successor, "precond"),
+            old.b,
+            guess=task.x() if successor.keeps_x else old.guess,
+            layout=old.layout,
+            is_precond=True,
+        )
+        new = Task(self._solver(options, transform, successor), transform)
+        new.stepper.products += task.stepper.products
+        return new
 
+    def _drive(self, tasks: list[Task[_S]]) -> None:
+        watch = self._watch
+        if len(self._options) == 1:
+            with self.vectors.unobserved() if watch.callback is None else nullcontext():
+                drive(tasks[0], watch)
+            if tasks[0].reopens_for_xtol():
+                drive(tasks[0], evolve(watch, progress=False))
+            return
+        name = tasks[0].stepper.name
+        with (
+            new_bar(name, total=len(tasks), unit="column")
+            if watch.progress
+            else nullcontext() as bar
+        ):
+            for task in drive_together(tasks):
+                if task.reopens_for_xtol():
+                    drive(task, Watch())
+                if bar is not None:
+                    bar.update()
 
-def _options_by_column(
-    kind: type[Solver], keywords: Mapping[str, Any], count: int | None
-) -> list[Options]:
-    if count is None:
-        return [options_for(kind, keywords)]
-    varying = {
-        name: list(keywords[name]) for name in _BY_COLUMN if _is_sequence(keywords.get(name))
-    }
-    for name, values in varying.items():
-        if len(values) != count:
-            raise ValueError(f"{name} has {len(values)} entries, but b has {count} columns")
-    columns = [{name: values[j] for name, values in varying.items()} for j in range(count)]
-    return [options_for(kind, {**keywords, **column}) for column in columns]
+    def result(self, task: Task[_S], report: Callable[[str], object]) -> Result[_S]:
+        """A checkpoint records a passed recheck, so that to open it again costs no product."""
+        record, transform, watch = task.stepper.transform_record, task.transform, self._watch
+        spares_products = not (transform.system.is_stored or transform.is_reformulated)
+        (finished,) = finish(
+            [task], watch.verify and not (record.rechecked and spares_products), report
+        )
+        is_news = finished.has_passed and not record.rechecked
+        # Under MPI one rank's write could fail alone, and the ranks would then disagree.
+        if is_news and watch.checkpoint is not None and not self.vectors.distributed:
+            record.rechecked = True
+            with suppress(OSError):  # the file that was written at the end stands
+                task.solver.save(watch.checkpoint)
+        return finished.result()
 
-
-def _is_sequence(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
-
-
-def _solve_columns(tasks: list[Task[_S]], inputs: Inputs, watch: Watch) -> Results[_S]:
-    name = tasks[0].stepper.name
-    with new_bar(name, total=len(tasks), unit="column") if watch.progress else nullcontext() as bar:
-        for task in drive_together(tasks):
-            if task.reopens_for_xtol():
-                drive(task, Watch())
-            if bar is not None:
-                bar.update()
-    finished_tasks = finish(tasks, watch.verify)
-    x = as_columns([finished.x for finished in finished_tasks], tasks[0].transform.vectors)
-    if inputs.b.shaped and isinstance(inputs.layout, Shaped):
-        x = reshaped(x, (*inputs.layout.shape, len(tasks)))
-    return Results(x, tuple(finished.result() for finished in finished_tasks))
+    def results(self, tasks: list[Task[_S]], report: Callable[[str], object]) -> Results[_S]:
+        columns, layout = finish(tasks, self._watch.verify, report), self._inputs.layout
+        x = as_columns([column.x for column in columns], self.vectors)
+        if self._inputs.b.shaped and isinstance(layout, Shaped):
+            x = reshaped(x, (*layout.shape, len(tasks)))
+        return Results(x, tuple(column.result() for column in columns))
 
 
 def solve_quietly(
     kind: type[_S],
-    problem: Problem,
+    inputs: Inputs,
     keywords: Mapping[str, Any],
     *,
     dtype: Any,
-    x0: Any = None,
     shifting: bool = False,
     prepare: Callable[[_S], object] | None = None,
 ) -> tuple[_S, Vector]:
@@ -138,7 +192,7 @@ def solve_quietly(
 
     With `shifting`, the solver works on x − x0, and so damps that. `prepare` sees it when new.
     """
-    inputs, options = Inputs(problem, x0), options_for(kind, keywords)
+    options = options_for(kind, keywords)
     transform = inputs.transform(inputs.vectors(dtype), unit_vectors=options.unit_vectors)
     setup = transform.setup(None, None, transform.guess if shifting else None)
     task = Task(start(kind, options, setup), transform)

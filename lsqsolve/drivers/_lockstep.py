@@ -15,7 +15,7 @@ def drive_together(tasks: Sequence[Task[Any]]) -> Iterator[Task[Any]]:
     Where a block product does not pay they take turns, each running to its end while its vectors
     are in the cache. Under a time limit they stay in step even so, since they share the time.
     """
-    least = tasks[0].transform.system.weighted.least_block or len(tasks) + 1
+    least = tasks[0].transform.system.A.least_block or len(tasks) + 1
     is_timed = tasks[0].stepper.options.time_limit is not None
     active = list(tasks)
     while active and (len(active) >= least or is_timed):

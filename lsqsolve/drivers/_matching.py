@@ -18,12 +18,11 @@ def adopt_if_new(solver: Solver, transform: Transform) -> None:
     stepper, system, vectors = stepper_of(solver), transform.system, transform.vectors
     if not stepper.is_new or stepper.transform_record.weights or stepper.transform_record.scaling:
         return
-    damp: float = getattr(stepper.options, "damp", 0.0)
-    if system.scaling and (damp or stepper.has_guess):
+    if system.scaling and (stepper.options.fixed_damp() or stepper.has_guess):
         raise ValueError(
             "precond with damp or x0 changes the solver: call lsqr() or lsmr() instead"
         )
-    if system.weighted.weights or system.scaling:
+    if system.weights or system.scaling:
         if not vectors.same_fingerprint(vectors.fingerprint(transform.b), stepper.b_fingerprint):
             raise ValueError("the solver must be made with the weighted right-hand side, Wb")
         stepper.adopt(transform.options(stepper.options))
@@ -38,7 +37,7 @@ def check_same_problem(solver: Solver, transform: Transform, error: type[ValueEr
         if shape[1] != began[1]:
             raise error(f"the solve began with {began[1]} unknowns, but A has {shape[1]} columns")
     transform_record, offered = stepper.transform_record, transform.transform_record()
-    scaling = "precond" if stepper.takes_precond else "inverse_scale"
+    scaling = stepper.options.scaling_name
     for name, then, now in (
         ("weights", transform_record.weights, offered.weights),
         (scaling, transform_record.scaling, offered.scaling),
@@ -55,7 +54,7 @@ def check_same_problem(solver: Solver, transform: Transform, error: type[ValueEr
             )
     if not same(vectors.fingerprint(transform.b), transform_record.b or stepper.b_fingerprint):
         raise error("b is not the right-hand side that the solve began with")
-    matrix = transform_record.matrix and transform.system.weighted.fingerprint()
+    matrix = transform_record.matrix and transform.system.fingerprint()
     if transform_record.matrix and matrix and not same(matrix, transform_record.matrix):
         raise error("A is not the matrix that the solve began with")
 

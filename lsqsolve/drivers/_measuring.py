@@ -37,10 +37,10 @@ def measure(candidates: Sequence[Candidate]) -> Iterator[MeasuredNorms]:
     """Take two products for each candidate, or two block products for all. They share WA."""
     if not candidates:
         return
-    weighted = candidates[0].transform.system.weighted
-    bs = [_times(each.unit, each.transform.b, weighted.vectors) for each in candidates]
-    xs = [_times(each.unit, each.x, weighted.vectors) for each in candidates]
-    for each, x, (residual, gradient) in zip(candidates, xs, weighted.misfits(bs, xs), strict=True):
+    system = candidates[0].transform.system
+    bs = [_times(each.unit, each.transform.b, system.vectors) for each in candidates]
+    xs = [_times(each.unit, each.x, system.vectors) for each in candidates]
+    for each, x, (residual, gradient) in zip(candidates, xs, system.misfits(bs, xs), strict=True):
         yield _measured(each, x, residual, gradient)
 
 

@@ -16,7 +16,6 @@ from lsqsolve.drivers._second_opinion import second_opinion
 from lsqsolve.drivers._task import Task
 from lsqsolve.krylov._point import other_leg
 from lsqsolve.methods._precision import tolerance
-from lsqsolve.operators._system import with_damping
 from lsqsolve.protocol import Info, Reason
 from lsqsolve.spaces._base import Vector
 
@@ -31,16 +30,15 @@ _RANGE = 1e145  # within which a product of two norms is a float
 _SPREAD = 100.0  # of the column lengths, above which a second opinion is sought
 _VISIBLE = 0.01  # the part of x that such an opinion must change, if it changes the scaled x little
 _LEVERAGE = 100.0  # how much less it may then change the scaled x, and still not be rounding
-_TOLERANCES = "atol", "btol", "stop_relative"
 _LEAST_SQUARES = Reason.LEAST_SQUARES, Reason.LEAST_SQUARES_AT_PRECISION
 
 
 def can_recheck(task: Task[Any], info: Info) -> bool:
-    if info.reason is Reason.ZERO_SOLUTION and not task.stepper.takes_precond:
+    if info.reason is Reason.ZERO_SOLUTION and not task.stepper.options.has_fixed_damp:
         return False  # LSDP's x = 0 makes no claim about the gradient
     sizes = task.transform.b_norm, info.a_norm or 1.0
     # INFEASIBLE claims a least-squares x too, but only a stored matrix is multiplied to check it.
-    is_least = info.reason is Reason.INFEASIBLE and task.transform.system.weighted.is_stored
+    is_least = info.reason is Reason.INFEASIBLE and task.transform.system.is_stored
     return (info.converged or is_least) and 1.0 / _RANGE < min(sizes) <= max(sizes) < _RANGE
 
 
@@ -64,7 +62,7 @@ class Recheck:
         self._system, self._vectors = task.transform.system, task.transform.vectors
         self._b_norm, self._damp = task.transform.b_norm, task.damp(info)
         self._is_precond = task.transform.is_precond
-        given = [getattr(task.stepper.options, name, None) or 0.0 for name in _TOLERANCES]
+        given = [value or 0.0 for value in task.stepper.options.tolerances()]
         self._asked = max(tolerance(None, self._vectors.eps), *given)
         self._grad_norm = measured.grad_norm  # in the solver's variables
         if self._is_precond:
@@ -96,7 +94,7 @@ class Recheck:
     def contradiction(self) -> str | None:
         """What to say of that, unless the caller has heard it or has asked for it."""
         stepper, system = self._stepper, self._system
-        has_operator = not system.weighted.is_stored or any(f.is_operator for f in system.factors())
+        has_operator = not system.is_stored or any(f.is_operator for f in system.factors())
         if has_operator and (stepper.adjoint_suspect or not stepper.options.check_products):
             return None
         if has_operator and self._is_as_good_as_half_precision_allows():
@@ -110,7 +108,7 @@ class Recheck:
             )
         else:
             cause = f"The likely cause is that {written}, or that A was."
-        if system.scaling and system.scaling.matrix is not None:
+        if system.scaling and system.scaling.diagonal is None:
             cause += f" An ill-conditioned {system.scaling.name} also makes the products inexact."
         return (
             f"{stepper.name} reported convergence, but the true gradient is {self._grad_norm:.1e}, "
@@ -159,14 +157,14 @@ class Recheck:
     def _column_lengths(self) -> Vector | None:
         """Those of the problem that `Truth` describes, or None if they are not known."""
         system, penalty = self._system, self._system.penalty
-        if not system.weighted.has_column_lengths or (penalty and penalty.is_operator):
+        if not system.has_column_lengths or (penalty and penalty.is_operator):
             return None
-        lengths = system.weighted.column_lengths
+        lengths = system.column_lengths
         if system.scaling and not self._is_precond:
             if system.scaling.diagonal is None:
                 return None
             lengths = lengths * system.scaling.column_lengths
-        return with_damping(lengths, penalty, self._damp, self._vectors)
+        return system.with_damping(lengths, self._damp)
 
     def _overlooked_column(self, lengths: Vector, limits: _BackwardErrors) -> int | None:
         """Judge x as if the columns had unit length. If it fails, return the worst of them."""
@@ -227,7 +225,7 @@ class Recheck:
         )
         if not fails(along_x):
             return False
-        image = vectors.u_norm(system.weighted.map().matvec(measured.gradient))
+        image = vectors.u_norm(system.weighted.matvec(measured.gradient))
         if system.lower:
             image = hypot(image, vectors.u_norm(system.lower.matvec(measured.gradient)))
         return fails(max(along_x, image / (measured.grad_norm * measured.unit)))
@@ -243,7 +241,7 @@ class Recheck:
     def _short_column(self, column: int) -> str:
         remedy = (
             'Pass precond="columns", or scale the columns of A.'
-            if self._stepper.takes_precond
+            if self._stepper.options.has_fixed_damp
             else 'Scale the columns of A, or pass inverse_scale="columns" to measure x that way.'
         )
         return (

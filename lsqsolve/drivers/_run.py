@@ -1,10 +1,10 @@
 """Driving any solver to its end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any, TypeVar
 
 from lsqsolve.drivers._finishing import finish
-from lsqsolve.drivers._inputs import Inputs, Problem
+from lsqsolve.drivers._inputs import Inputs, refuse_other_scaling
 from lsqsolve.drivers._loop import Path, Watch, drive
 from lsqsolve.drivers._matching import adopt_if_new, check_same_problem
 from lsqsolve.drivers._result import Result
@@ -74,9 +74,8 @@ def run(
     if not isinstance(solver, Solver):
         raise TypeError(f"solver must be an LSQR, LSMR, LSTR, LSRT or LSDP object, not {solver!r}")
     stepper = stepper_of(solver)
-    problem = Problem(
-        A, b, weights=weights, precond=precond, inverse_scale=inverse_scale, penalty=penalty
-    )
+    factors = {"precond": precond, "inverse_scale": inverse_scale, "penalty": penalty}
+    factors = {name: value for name, value in factors.items() if value is not None}
     watch = Watch(
         verify=verify,
         callback=callback,
@@ -85,9 +84,9 @@ def run(
         checkpoint_every=checkpoint_every,
     )
     with raise_on_all_ranks(stepper.space):
-        _check_factors(problem, stepper)
+        _check_factors(factors, stepper)
         watch.check()
-        inputs = Inputs(problem, space=stepper.space)
+        inputs = Inputs(A, b, weights=weights, space=stepper.space, **factors)
     require_same(stepper.space, watch.facts())
     with stepper.vectors.on_device():
         transform = inputs.transform(
@@ -100,12 +99,10 @@ def run(
         return finish([task], watch.verify)[0].result()
 
 
-def _check_factors(problem: Problem, stepper: Stepper) -> None:
-    if stepper.takes_precond and problem.inverse_scale is not None:
-        raise TypeError(f"{stepper.name} takes precond=, not inverse_scale=")
-    if not stepper.takes_precond and problem.precond is not None:
-        raise TypeError(f"{stepper.name} takes inverse_scale=, not precond=")
-    if problem.penalty is not None and getattr(stepper.options, "damp", True):
+def _check_factors(given: Container[str], stepper: Stepper) -> None:
+    options = stepper.options
+    refuse_other_scaling(given, options.scaling_name, stepper.name)
+    if "penalty" in given and (options.fixed_damp() or not options.has_fixed_damp):
         raise ValueError(
             "the solve began without penalty: leave penalty= out, or call lsqr() or lsmr() instead"
         )

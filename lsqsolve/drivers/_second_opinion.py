@@ -7,12 +7,12 @@ at a wrong x is small in any scaling. Only a step can show how far x still has t
 from math import inf
 from typing import Any
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from lsqsolve.drivers._loop import Watch, drive
 from lsqsolve.drivers._task import Task
 from lsqsolve.drivers._transform import Transform
-from lsqsolve.operators._system import LinearSystem, reciprocal
+from lsqsolve.operators._factors import Factor
 from lsqsolve.solvers._lsqr import LSQR
 from lsqsolve.solvers._solver import options_for, start
 from lsqsolve.spaces._base import Vector
@@ -31,8 +31,8 @@ class Move:
 
 def second_opinion(task: Task[Any], lengths: Vector, damp: float) -> Move:
     first, vectors, x = task.transform.system, task.transform.vectors, task.x()
-    scaling = reciprocal(lengths, "precond", vectors)
-    system = LinearSystem(first.weighted, scaling, first.penalty, damp)
+    scaling = Factor.reciprocal(lengths, "precond", vectors)
+    system = evolve(first, scaling=scaling, damp=damp)
     transform = Transform(system, task.transform.b, guess=x, layout=None, is_precond=True)
     options = options_for(LSQR, _OPTIONS)
     setup = transform.setup(task.stepper.space, None)

@@ -7,11 +7,11 @@ from weakref import ref
 
 from attrs import evolve
 
-from lsqsolve.drivers._adjoint import try_adjoint
+from lsqsolve.drivers._checks import try_adjoint
 from lsqsolve.drivers._measuring import Candidate, MeasuredNorms, measure
 from lsqsolve.drivers._transform import Transform
 from lsqsolve.krylov._point import other_leg
-from lsqsolve.operators._weighted import WeightedMatrix
+from lsqsolve.operators._system import LinearSystem
 from lsqsolve.protocol import Action, Info, Reason
 from lsqsolve.solvers._solver import Solver, stepper_of
 from lsqsolve.spaces._base import Vector
@@ -26,13 +26,11 @@ class Task(Generic[_S]):
     def __init__(self, solver: _S, transform: Transform) -> None:
         self.solver, self.stepper, self.transform = solver, stepper_of(solver), transform
         space = self.stepper.space
-        self.stepper.prefer_unit_vectors(
-            most_on_any_rank(space, transform.system.weighted.unit_vectors)
-        )
+        self.stepper.prefer_unit_vectors(most_on_any_rank(space, transform.system.unit_vectors))
         self.stepper.transform_record.rechecked &= self.stepper.is_done
-        if not transform.system.weighted.is_stored and space is None:
+        if not transform.system.is_stored and space is None:
             # Weakly, so that a solver that the caller keeps does not keep A alive.
-            self.stepper.explain_adjoint = partial(_explain_adjoint, ref(transform.system.weighted))
+            self.stepper.explain_adjoint = partial(_explain_adjoint, ref(transform.system))
         has_history = most_on_any_rank(
             space, self.stepper.options.history
         )  # measuring is collective
@@ -40,15 +38,15 @@ class Task(Generic[_S]):
 
     @property
     def acts_between_steps(self) -> bool:
-        return self.restates_history or self.transform.system.weighted.prefers_rows
+        return self.restates_history or self.transform.system.prefers_rows
 
     def record_matrix(self) -> None:
         """Have a checkpoint know A again. This may cost a product."""
         if self.stepper.transform_record.matrix is None:
-            self.stepper.transform_record.matrix = self.transform.system.weighted.fingerprint()
+            self.stepper.transform_record.matrix = self.transform.system.fingerprint()
 
     def serve_to_the_end(self) -> None:
-        stepper, products = self.stepper, self.transform.system.products
+        stepper, products = self.stepper, self.transform.system.map
         if stepper.owes_product():
             self.serve()
         while stepper.step_through_products(
@@ -70,7 +68,7 @@ class Task(Generic[_S]):
     def serve(self, *, after_forward: bool = False) -> None:
         """Do the pending action. `after_forward` says that the last one served was a FORWARD."""
         stepper = self.stepper
-        products = self.transform.system.products_at(stepper.iter)
+        products = self.transform.system.map_at(stepper.iter)
         is_swept = after_forward and stepper.u_kept
         adjoint = products.adjoint_after_forward if is_swept else products.adjoint
         stepper.multiply(products.forward, adjoint)
@@ -99,8 +97,9 @@ class Task(Generic[_S]):
 
     def damp(self, info: Info) -> float:
         """The root of the caller's multiplier."""
-        own: float | None = getattr(self.stepper.options, "damp", None)
-        return self.transform.system.damp or (sqrt(info.multiplier) if own is None else own)
+        options = self.stepper.options
+        own = options.fixed_damp() if options.has_fixed_damp else sqrt(info.multiplier)
+        return self.transform.system.damp or own
 
     def candidate(self, info: Info) -> Candidate:
         transform = self.transform
@@ -156,9 +155,6 @@ class Task(Generic[_S]):
         )
 
 
-def _explain_adjoint(reference: "ref[WeightedMatrix]") -> str:
-    weighted = reference()
-    if weighted is None:
-        return ""
-    plain = WeightedMatrix(weighted.matrix, None, weighted.vectors, weighted.unit_vectors)
-    return try_adjoint(plain).explanation()
+def _explain_adjoint(reference: "ref[LinearSystem]") -> str:
+    system = reference()
+    return "" if system is None else try_adjoint(system).explanation()

@@ -38,10 +38,10 @@ class Transform:
         is_precond: bool,
     ) -> None:
         self.system, self.vectors, self.guess, self.layout = system, system.vectors, guess, layout
-        self.is_precond = is_precond
+        self.is_precond = is_precond and system.scaling is not None
         # If so, the solver's norms are not the caller's. Under inverse_scale they are, since the
         # problem in y is the one that was asked for.
-        self.is_reformulated = is_precond or bool(system.damp)
+        self.is_reformulated = self.is_precond or bool(system.damp)
         self._shrink, self._stretch = (
             system.scaling.singular_range if system.scaling else (1.0, 1.0)
         )
@@ -58,7 +58,7 @@ class Transform:
         system = self.system
         if not system.factors():
             return options
-        if getattr(options, "wantse", False) and system.scaling and system.scaling.diagonal is None:
+        if options.wants_standard_errors() and system.scaling and system.scaling.diagonal is None:
             raise ValueError('wantse needs precond to be a vector or "columns", not an operator')
         least, xtol = self._least_singular_value(options.least_singular_value), options.xtol
         if xtol is not None:
@@ -76,11 +76,13 @@ class Transform:
         system = self.system
         if system.damp:
             return system.damp * _least(system.penalty) * self._shrink
-        return of_a and _least(system.weighted.weights) * of_a * self._shrink
+        return of_a and _least(system.weights) * of_a * self._shrink
 
     def _check_that_a_bound_remains(self, options: Options, least: float) -> None:
         system = self.system
-        needs_a = options.least_singular_value and getattr(options, "damp", None) == 0.0
+        needs_a = (
+            options.least_singular_value and options.has_fixed_damp and not options.fixed_damp()
+        )
         if system.scaling and not self._shrink:
             culprit = system.scaling.name
         elif not least and (system.damp or needs_a):
@@ -109,12 +111,12 @@ class Transform:
             out=out,
             x0=y0,
             transform_record=self.transform_record(shift),
-            product_cost=system.weighted.product_cost(),
+            product_cost=system.product_cost(),
         )
 
     def transform_record(self, shift: Vector | None = None) -> TransformRecord:
         system = self.system
-        weights, scaling, penalty = system.weighted.weights, system.scaling, system.penalty
+        weights, scaling, penalty = system.weights, system.scaling, system.penalty
         return TransformRecord(
             weights=weights.fingerprint() if weights else None,
             scaling=scaling.fingerprint() if scaling else None,
@@ -127,10 +129,10 @@ class Transform:
     def _right_hand_side(self, shift: Vector | None) -> Vector:
         system, vectors, rhs = self.system, self.vectors, self.b
         if shift is not None:
-            rhs = vectors.combine(vectors.copy(rhs), system.weighted.map().matvec(shift), 1.0, -1.0)
+            rhs = vectors.combine(vectors.copy(rhs), system.weighted.matvec(shift), 1.0, -1.0)
         if system.lower is None:
             return rhs
-        rows = system.shape[0] - system.weighted.m
+        rows = system.lower.shape[0]
         lower = vectors.zeros(rows) if shift is None else -system.lower.matvec(shift)
         return vectors.stacked(rhs, lower)
 
@@ -150,7 +152,7 @@ class Transform:
 
     def as_real_if_it_is(self, x: Vector) -> Vector:
         xp = self.vectors.xp
-        return xp.asarray(xp.real(x), copy=True) if self.system.weighted.has_real_unknowns else x
+        return xp.asarray(xp.real(x), copy=True) if self.system.A.real_sides[1] else x
 
     def laid_out(self, x: Vector) -> Any:
         return structured(x, self.layout)

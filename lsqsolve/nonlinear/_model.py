@@ -13,12 +13,12 @@ from lsqsolve.nonlinear._exchange import COMPLEX_RESIDUAL, eps_of
 from lsqsolve.nonlinear._setup import vectors_for
 from lsqsolve.operators._arrays import accept_finite, as_numbers, is_sparse
 from lsqsolve.operators._calling import call_out
-from lsqsolve.operators._factors import Factor, recognise_factor
-from lsqsolve.operators._foreign import is_operator
+from lsqsolve.operators._factors import Factor
 from lsqsolve.operators._layout import Layout, Shaped, reshaped
 from lsqsolve.operators._linearise import layout_of, linearised
-from lsqsolve.operators._matrices import recognise
-from lsqsolve.operators._weighted import WeightedMatrix
+from lsqsolve.operators._matrices import as_map
+from lsqsolve.operators._recognising import is_operator, recognise, recognise_factor
+from lsqsolve.operators._system import LinearSystem
 from lsqsolve.spaces._base import Vector
 from lsqsolve.spaces._mpi import calling_on_all_ranks, most_on_any_rank, ranks_of, require_same
 
@@ -115,18 +115,18 @@ class Model:
                 value = as_numbers(value, "the residual")
             return self._weighted(self._r_layout.flatten(value, "the residual"))
 
-    def jacobian(self, x: Vector, r: Vector, counted_residual: Function) -> WeightedMatrix:
+    def jacobian(self, x: Vector, r: Vector, counted_residual: Function) -> LinearSystem:
         """The Jacobian at x, where the weighted residual is r."""
         vectors = self.vectors
         if self.uses_differences:
             matrix = Differences(counted_residual, x, r, vectors, self.eps).matrix()
-            return WeightedMatrix(matrix, None, vectors, None)
+            return LinearSystem(as_map(matrix, vectors, "A"))
         with calling_on_all_ranks(self._space):
             if self._jacobian is None:
                 _, matrix = call_out(partial(linearised, self._residual), self._argument(x))
             else:
                 matrix = self._recognised(call_out(self._jacobian, self._argument(x)))
-            J = WeightedMatrix(matrix, self._weights, vectors, True)
+            J = LinearSystem(as_map(matrix, vectors, "A"), self._weights, asks_unit_vectors=True)
         kinds = {"the kind of Jacobian": J.is_stored, "the kind of weights": J.has_column_lengths}
         require_same(self._space, kinds)
         return J

@@ -2,7 +2,7 @@
 
 from lsqsolve.nonlinear._model import Model
 from lsqsolve.nonlinear._solver import NLS
-from lsqsolve.operators._products import Products
+from lsqsolve.operators._maps import Map
 from lsqsolve.protocol import Action, Reason
 from lsqsolve.solvers._shell import stepper_of
 from lsqsolve.spaces._base import Vector
@@ -20,7 +20,7 @@ class Server:
     def __init__(self, solver: NLS, model: Model, first_residual: Vector) -> None:
         self.solver, self._stepper, self._model = solver, stepper_of(solver), model
         self._first_residual = first_residual
-        self._products: Products | None = None
+        self._products: Map | None = None
 
     def step(self) -> Action:
         return self.solver.step()
@@ -43,12 +43,12 @@ class Server:
             products = self._products or self._linearise()  # a loaded fit has none yet
             self._stepper.multiply(products.forward, products.adjoint)
 
-    def _linearise(self) -> Products:
+    def _linearise(self) -> Map:
         solver, self._products = self.solver, None  # the old Jacobian's memory is free now
         J = self._model.jacobian(solver.x, solver.r, self._counted_residual)
         if J.has_column_lengths and solver.action is Action.JACOBIAN:
             solver.set_column_lengths(J.column_lengths)
-        self._products = J.products(None, direct=True)
+        self._products = J.map
         return self._products
 
     def _counted_residual(self, x: Vector) -> Vector:

@@ -15,7 +15,7 @@ from lsqsolve.nonlinear._stepper import FitStepper
 from lsqsolve.nonlinear._termination import Stopping
 from lsqsolve.operators._arrays import accept_finite, flat
 from lsqsolve.operators._factors import Factor
-from lsqsolve.operators._foreign import is_operator
+from lsqsolve.operators._recognising import is_operator
 from lsqsolve.solvers._declaring import decisive
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import choose_vectors, common_dtype, is_custom

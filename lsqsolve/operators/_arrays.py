@@ -17,6 +17,21 @@ def is_sparse(value: Any) -> bool:
     return sparse is not None and bool(sparse.issparse(value))
 
 
+def check_structure(matrix: Any, name: str) -> None:
+    """Refuse a CSR or CSC array whose indices would take SciPy outside its arrays."""
+    starts, index = matrix.indptr, matrix.indices
+    major, minor = matrix.shape if matrix.format == "csr" else matrix.shape[::-1]
+    if len(starts) != major + 1 or starts[0] != 0 or np.any(starts[1:] < starts[:-1]):
+        fault = "indptr must have an entry for each line, start at 0 and never decrease"
+    elif starts[-1] > min(len(index), len(matrix.data)):
+        fault = "indptr points beyond the indices or values"
+    elif starts[-1] and not 0 <= index[: starts[-1]].min() <= index[: starts[-1]].max() < minor:
+        fault = "an index is out of range"
+    else:
+        return
+    raise ValueError(f"{name} is not a valid sparse matrix: {fault}")
+
+
 def as_numbers(value: Any, name: str) -> Any:
     """Return a dense array of any library. A table of mixed columns becomes one of floats."""
     if type(value) is not np.ndarray:
@@ -49,7 +64,7 @@ def accept_finite(value: Any, name: str, size: int | None, vectors: Vectors) -> 
 
 
 @define(eq=False, repr=False)
-class Columns:
+class GivenVectors:
     """b or x, of `size` entries: one vector, or `count` of them as the columns of an array."""
 
     values: Any
@@ -59,7 +74,7 @@ class Columns:
     shaped: bool = False  # whether it came in a layout of two or more axes
 
     @classmethod
-    def read(cls, value: Any, name: str, size: int, layout: Layout | None) -> "Columns":
+    def read(cls, value: Any, name: str, size: int, layout: Layout | None) -> "GivenVectors":
         shaped = False
         if isinstance(layout, Shaped) and len(layout.shape) > 1:
             value = as_numbers(value, name)
@@ -79,7 +94,7 @@ class Columns:
         )
 
     @classmethod
-    def opaque(cls, value: Any, name: str, size: int, layout: Layout | None) -> "Columns":
+    def opaque(cls, value: Any, name: str, size: int, layout: Layout | None) -> "GivenVectors":
         """A vector of a caller's own `Space`."""
         if layout is not None:
             raise ValueError("in_shape and out_shape are for arrays, not for a Space of your own")

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from lsqsolve.operators._layout import Layout, as_layout, structured
-from lsqsolve.operators._maps import Function
+from lsqsolve.operators._maps import Function, Map, by_columns
 from lsqsolve.operators._operator import Operator
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import as_array
@@ -19,7 +19,7 @@ def call_out(function: Callable[[Any], Any], argument: Any) -> Any:
     return function(argument)
 
 
-class Side:
+class _Side:
     """The vectors of n entries, or those of m, as an operator's functions see them.
 
     In a complex problem one side may be real, as the unknowns of ``rfft`` are. That shows when a
@@ -92,36 +92,46 @@ class Side:
         self.is_real = working_dtype(array.dtype, name).kind != "c"
 
 
-class Calls:
-    """An operator's products. A result may be a buffer that the next call overwrites."""
-
+class OperatorMap(Map):
     def __init__(self, operator: Operator, vectors: Vectors, name: str) -> None:
-        self.operator, self._name, self._lend = operator, name, vectors.lend
-        self.image = Side(operator.shape[0], as_layout(operator.out_shape), vectors)
-        self.domain = Side(operator.shape[1], as_layout(operator.in_shape), vectors)
+        super().__init__(operator.shape, vectors)
+        self.operator, self._name = operator, name
+        self.least_block = 1 if operator.matmat or operator.rmatmat else None
+        self._image = _Side(operator.shape[0], as_layout(operator.out_shape), vectors)
+        self._domain = _Side(operator.shape[1], as_layout(operator.in_shape), vectors)
         self._results = f"the result of matvec of {name}", f"the result of rmatvec of {name}"
 
+    @property
+    def real_sides(self) -> tuple[bool, bool]:
+        return bool(self._image.is_real), bool(self._domain.is_real)
+
     def matvec(self, v: Vector) -> Vector:
-        return self.image.take(self.domain.give(self.operator.matvec, v), self._results[0])
+        return self._image.take(self._domain.give(self.operator.matvec, v), self._results[0])
 
     def rmatvec(self, u: Vector) -> Vector:
-        return self.domain.take(self.image.give(self.operator.rmatvec, u), self._results[1])
+        return self._domain.take(self._image.give(self.operator.rmatvec, u), self._results[1])
 
     def sweep(self, u: Vector, v: Vector) -> tuple[Vector, Vector]:
         assert self.operator.sweep is not None
-        self._lend(u)
-        z, back = self.domain.give(
-            partial(self.operator.sweep, structured(u, self.image.layout)), v
-        )
-        z = self.image.take(z, "the first result of sweep")
-        return z, self.domain.take(back, "the second result of sweep")
+        self.vectors.lend(u)
+        sweep = partial(self.operator.sweep, structured(u, self._image.layout))
+        z, back = self._domain.give(sweep, v)
+        z = self._image.take(z, "the first result of sweep")
+        return z, self._domain.take(back, "the second result of sweep")
 
-    def matmat(self, V: Any) -> Any:
-        assert self.operator.matmat is not None
-        value = self.domain.give_columns(self.operator.matmat, V)
-        return self.image.take_columns(value, V.shape[1], f"the result of matmat of {self._name}")
+    def matmat(self, vs: list[Vector]) -> list[Vector]:
+        return self._block("matmat", self._domain, self._image, vs) or super().matmat(vs)
 
-    def rmatmat(self, U: Any) -> Any:
-        assert self.operator.rmatmat is not None
-        value = self.image.give_columns(self.operator.rmatmat, U)
-        return self.domain.take_columns(value, U.shape[1], f"the result of rmatmat of {self._name}")
+    def rmatmat(self, us: list[Vector]) -> list[Vector]:
+        return self._block("rmatmat", self._image, self._domain, us) or super().rmatmat(us)
+
+    def _block(self, way: str, source: _Side, target: _Side, xs: list[Vector]) -> list[Vector]:
+        """The products by the operator's own "matmat" or "rmatmat", or none if it lacks that."""
+        if not (self.least_block and (function := getattr(self.operator, way))):
+            return []
+
+        def product(columns: Any) -> Any:
+            name = f"the result of {way} of {self._name}"
+            return target.take_columns(source.give_columns(function, columns), len(xs), name)
+
+        return by_columns(product, xs, self.vectors)

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from lsqsolve.backends._stored import stored_matrix
-from lsqsolve.operators._arrays import is_sparse
+from lsqsolve.operators._arrays import check_structure, is_sparse
 from lsqsolve.operators._compiled import compiled_column_squares
-from lsqsolve.operators._matrices import check_structure
 from lsqsolve.spaces._base import Vector, Vectors
 
 _BLOCK = 1 << 14  # entries handled at a time

@@ -8,7 +8,7 @@ from attrs import define
 
 from lsqsolve.kernels._select import native, note_large_solve_on_twins
 from lsqsolve.operators._arrays import is_sparse
-from lsqsolve.operators._products import Products
+from lsqsolve.operators._maps import Map, Variant
 from lsqsolve.spaces._base import Vector, Vectors
 
 _WORK_FOR_THREADS = 1 << 16  # entries
@@ -110,32 +110,39 @@ def _is_covered(matrix: Any, is_complex: bool) -> bool:
     return (matrix.dtype.kind == "c") == is_complex and 0 not in matrix.shape
 
 
-def compiled_products(
-    matrix: Any, vectors: Vectors, weights: Vector | None, scale: Vector | None
-) -> Products | None:
-    """Serve diag(weights)·A·diag(scale), or return None if the loops do not cover it."""
+class _Compiled(Variant):
+    def __init__(self, plain: Map, plan: Any, *, is_transpose: bool) -> None:
+        super().__init__(plain)
+        self.sweeps = not is_transpose
+        if is_transpose:
+            loops = native.scatter, native.gather, native.gather
+        else:
+            loops = native.sweep, native.scatter, native.collect
+        # The loops themselves, so that no Python frame stands between a solver and them.
+        for name, loop in zip(("forward", "adjoint", "adjoint_after_forward"), loops, strict=True):
+            setattr(self, name, partial(loop, plan))
+
+
+def compiled_map(plain: Map, matrix: Any, weights: Map | None, scaling: Map | None) -> Map | None:
+    """The plain map of W·A·P with compiled updates, or None if the loops do not cover it."""
+    vectors = plain.vectors
     if vectors.xp is not np or not _is_covered(matrix, vectors.is_complex):
+        return None
+    if (weights and weights.diagonal is None) or (scaling and scaling.diagonal is None):
         return None
     if native is None:
         if matrix.size >= _LARGE:
             note_large_solve_on_twins()
         return None
+    left, right = weights.diagonal if weights else None, scaling.diagonal if scaling else None
     if vectors.is_complex:
-        if any(d is not None and d.imag.any() for d in (weights, scale)):
+        if any(d is not None and d.imag.any() for d in (left, right)):
             return None
-        weights, scale = (None if d is None else d.real.copy() for d in (weights, scale))
+        left, right = (None if d is None else d.real.copy() for d in (left, right))
 
     stored = (_sparse_rows if is_sparse(matrix) else _dense_rows)(matrix, vectors.dtype)
-    if stored.is_transpose:
-        plan = stored.plan(row_scale=scale, column_scale=weights)
-        gather = partial(native.gather, plan)
-        return Products(partial(native.scatter, plan), gather, gather)
-    plan = stored.plan(row_scale=weights, column_scale=scale)
-    return Products(
-        forward=partial(native.sweep, plan),
-        adjoint=partial(native.scatter, plan),
-        adjoint_after_forward=partial(native.collect, plan),
-    )
+    plan = stored.plan(right, left) if stored.is_transpose else stored.plan(left, right)
+    return _Compiled(plain, plan, is_transpose=stored.is_transpose)
 
 
 def is_much_faster_by_rows(matrix: Any, vectors: Vectors) -> bool:

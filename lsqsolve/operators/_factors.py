@@ -7,14 +7,10 @@ from typing import Any
 import numpy as np
 
 from lsqsolve.backends import library_of
-from lsqsolve.operators._arrays import accept_finite, flat, is_sparse
+from lsqsolve.operators._arrays import accept_finite
 from lsqsolve.operators._columns import column_lengths
-from lsqsolve.operators._foreign import is_operator
-from lsqsolve.operators._layout import Layout, reshaped
-from lsqsolve.operators._many import at_unit_length
-from lsqsolve.operators._maps import Map, diagonal_map
-from lsqsolve.operators._matrices import as_map, recognise
-from lsqsolve.operators._operator import Operator
+from lsqsolve.operators._maps import AtUnitLength, Diagonal, Map
+from lsqsolve.operators._matrices import StoredMap, as_map
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._mpi import MPIVectors
 from lsqsolve.spaces._probe import irregular
@@ -24,49 +20,42 @@ Fingerprint = tuple[float, float]
 _SCALINGS = "precond", "inverse_scale"
 
 
-def recognise_factor(value: Any, name: str, layout: Layout | None) -> Any:
-    """Return None, "columns", a flat array, or a matrix of any kind."""
-    if value is None or (isinstance(value, str) and value == "columns" and name in _SCALINGS):
-        return value
-    if isinstance(value, str):
-        also = ', or "columns"' if name in _SCALINGS else ""
-        raise ValueError(f"{name} must be a vector, a matrix or an operator{also}, not {value!r}")
-    if is_operator(value):
-        return recognise(value, name)
-    if not is_sparse(value) or value.ndim == 1 or 1 in value.shape:
-        value = flat(value, name, layout)
-        if value.ndim == 2 and value.shape[0] == 1 and name != "penalty":  # L may have one row
-            value = reshaped(value, (-1,))
-    return recognise(value, name) if value.ndim == 2 else value
-
-
 class Factor:
-    """W, P or L on the solver's vectors. Either `diagonal` or `matrix` is None."""
+    """W, P or L on the solver's vectors."""
 
     def __init__(
         self, value: Any, name: str, size: int, vectors: Vectors, unit_vectors: bool = True
     ) -> None:
-        """Take what `recognise_factor` returned, to multiply vectors of the given size."""
+        """Take a `Map`, or what `recognise_factor` returned, to multiply vectors of this size."""
         self.name, self.vectors = name, vectors
         self.role = "u" if name == "weights" else "v"
-        self.matrix, self.diagonal = None, None
-        self.shape: tuple[int, int] = size, size
-        if len(value.shape) == 2:
-            self.matrix, self.shape = value, (value.shape[0], value.shape[1])
-            self.map = self._matrix_map(size, unit_vectors)
+        if isinstance(value, Map):
+            self.map = value
+        elif len(value.shape) == 2:
+            self.map = self._matrix_map(value, size, unit_vectors)
         else:
-            self.diagonal = self._checked_diagonal(value, size)
-            self.map = diagonal_map(self.diagonal, vectors)
+            entries = self._checked_diagonal(value, size)
+            conjugates = vectors.xp.conj(entries) if vectors.is_complex else entries
+            self.map = Diagonal(entries, conjugates, size, vectors)
+        self.shape, self.diagonal = self.map.shape, self.map.diagonal
 
-    def _matrix_map(self, size: int, unit_vectors: bool) -> Map:
-        name, shape, is_square = self.name, self.shape, self.name in _SCALINGS
+    @classmethod
+    def reciprocal(cls, lengths: Vector, name: str, vectors: Vectors) -> "Factor":
+        """The diagonal that divides by these lengths, but for those that are zero."""
+        xp = vectors.xp
+        scale = 1.0 / xp.where(lengths == 0.0, xp.ones_like(lengths), lengths)
+        return cls(scale, name, scale.shape[0], vectors)
+
+    def _matrix_map(self, matrix: Any, size: int, unit_vectors: bool) -> Map:
+        name, shape, is_square = self.name, tuple(matrix.shape), self.name in _SCALINGS
         if shape[1] != size or (is_square and shape[0] != size):
             expected = f"({size},) or ({size if is_square else 'k'}, {size})"
             raise ValueError(f"{name} must have shape {expected}, not {shape}")
-        linear = as_map(self.matrix, self.vectors, name)
-        if unit_vectors and self.is_operator:
-            return at_unit_length(linear, shape, 2 * self.role, self.vectors)
-        return linear
+        linear = as_map(matrix, self.vectors, name)
+        linear.least_block = None  # a factor takes one vector at a time
+        if isinstance(linear, StoredMap):
+            return linear.checked()
+        return AtUnitLength(linear, 2 * self.role) if unit_vectors else linear
 
     def _checked_diagonal(self, value: Any, size: int) -> Vector:
         name, vectors, xp = self.name, self.vectors, self.vectors.xp
@@ -82,12 +71,12 @@ class Factor:
 
     @property
     def is_operator(self) -> bool:
-        return isinstance(self.matrix, Operator)
+        return self.diagonal is None and not isinstance(self.map, StoredMap)
 
     @cached_property
     def imprint(self) -> Vector:
         """A vector that depends on every entry, and is zero just where a row is."""
-        if self.matrix is None:
+        if self.diagonal is not None:
             return self.diagonal
         return self.vectors.copy(self.map.matvec(sample(self.shape[1], self.vectors)))
 
@@ -108,9 +97,9 @@ class Factor:
     @cached_property
     def column_lengths(self) -> Vector | None:
         """None for an operator."""
-        if self.matrix is None:
-            return self.vectors.xp.abs(self.diagonal)
-        return None if self.is_operator else column_lengths(self.matrix, None, self.vectors)
+        if isinstance(self.map, StoredMap):
+            return column_lengths(self.map.matrix, None, self.vectors)
+        return None if self.diagonal is None else self.vectors.xp.abs(self.diagonal)
 
     def empty_rows(self) -> int:
         """The number of rows that are zero, over all ranks."""

@@ -1,87 +1,142 @@
-"""Whatever a caller gives as a matrix, as a pair of functions on the solver's own vectors."""
+"""A stored matrix as a map, and the quickest way to multiply by it."""
 
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from lsqsolve.backends import backend_of, library_of
 from lsqsolve.backends._stored import stored_matrix
-from lsqsolve.operators._arrays import as_numbers, is_sparse
-from lsqsolve.operators._calling import Calls
-from lsqsolve.operators._foreign import as_operator, is_operator
-from lsqsolve.operators._maps import Function, Map, with_conjugation
+from lsqsolve.operators._arrays import check_structure, is_sparse
+from lsqsolve.operators._calling import OperatorMap
+from lsqsolve.operators._compiled import compiled_map
+from lsqsolve.operators._maps import Function, Map, Sweeping, by_columns
 from lsqsolve.operators._operator import Operator
 from lsqsolve.spaces._base import Vector, Vectors
 
 _PARTS = "data", "indices", "indptr"
+_LEAST_DENSE_BLOCK = 4  # fewer vectors are served sooner by a sweep each
+_BAND_BYTES = 4 << 20  # stays in the last cache, and is still worth BLAS's threads
+_LEAST_BANDS = 16
 
 
-def recognise(value: Any, name: str) -> Any:
-    """Return an `Operator`, a CSR or CSC array, a NumPy array, or another library's matrix."""
-    if is_operator(value):
-        return as_operator(value, name)
-    matrix = value if is_sparse(value) else as_numbers(value, name)
-    if isinstance(matrix, np.ndarray) and matrix.dtype.hasobject:
-        raise TypeError(f"{name} must be a matrix or an Operator, not {type(value).__name__}")
-    if len(matrix.shape) != 2:
-        raise ValueError(f"{name} must be two-dimensional, but has shape {tuple(matrix.shape)}")
-    return matrix.tocsr() if is_sparse(matrix) and matrix.format not in ("csr", "csc") else matrix
-
-
-def stored_entries(matrix: Any) -> int:
-    backend = backend_of(matrix)
-    return int(matrix.size) if backend is None else backend.stored_entries(matrix)
-
-
-def where_not_finite(linear: Map, shape: tuple[int, int], name: str, vectors: Vectors) -> str:
-    """A sentence on where a stored matrix holds NaN or infinity, or "" if it holds none."""
-
-    def faults(product: Function, size: int) -> Any:
-        means = product(vectors.zeros(size) + 1.0 / max(size, 1))  # a mean cannot overflow
-        return np.flatnonzero(~np.isfinite(vectors.to_numpy(means)))
-
-    rows, columns = faults(linear.matvec, shape[1]), faults(linear.rmatvec, shape[0])
-    if not (rows.size and columns.size):
-        return ""
-    if rows.size == 1 or columns.size == 1:
-        return f"{name} holds NaN or infinity in row {rows[0]}, column {columns[0]}."
-    return (
-        f"{name} holds NaN or infinity in {rows.size} rows, from row {rows[0]}, "
-        f"and in {columns.size} columns, from column {columns[0]}."
-    )
-
-
-def check_structure(matrix: Any, name: str) -> None:
-    """Refuse a CSR or CSC array whose indices would take SciPy outside its arrays."""
-    starts, index = matrix.indptr, matrix.indices
-    major, minor = matrix.shape if matrix.format == "csr" else matrix.shape[::-1]
-    if len(starts) != major + 1 or starts[0] != 0 or np.any(starts[1:] < starts[:-1]):
-        fault = "indptr must have an entry for each line, start at 0 and never decrease"
-    elif starts[-1] > min(len(index), len(matrix.data)):
-        fault = "indptr points beyond the indices or values"
-    elif starts[-1] and not 0 <= index[: starts[-1]].min() <= index[: starts[-1]].max() < minor:
-        fault = "an index is out of range"
-    else:
-        return
-    raise ValueError(f"{name} is not a valid sparse matrix: {fault}")
-
-
-def as_map(matrix: Any, vectors: Vectors, name: str) -> Map:
+def as_map(matrix: Any, vectors: Vectors, name: str) -> "OperatorMap | StoredMap":
     """Make the map of anything that `recognise` returns."""
-    if isinstance(matrix, Operator):
-        calls = Calls(matrix, vectors, name)
-        return Map(calls.matvec, calls.rmatvec)
-    ours, theirs = vectors.place()["library"], library_of(matrix) or "numpy"
-    if ours != theirs:
-        raise TypeError(f"{name} is a {theirs} matrix, but b is a {ours} vector: convert one")
-    vectors.check_kind(matrix.dtype, name)
-    if ours == "numpy":
-        return _numpy_map(matrix, vectors, name)
-    stored = stored_matrix(matrix, vectors, name)
-    return with_conjugation(stored.times, stored.transpose_times, vectors.xp, vectors.is_complex)
+    return (OperatorMap if isinstance(matrix, Operator) else StoredMap)(matrix, vectors, name)
 
 
-def _numpy_map(matrix: Any, vectors: Vectors, name: str) -> Map:
+class StoredMap(Map):
+    """A dense or sparse matrix of any library. Under MPI it is this rank's rows alone."""
+
+    def __init__(self, matrix: Any, vectors: Vectors, name: str) -> None:
+        super().__init__(tuple(matrix.shape), vectors)
+        ours, theirs = vectors.place()["library"], library_of(matrix) or "numpy"
+        if ours != theirs:
+            raise TypeError(f"{name} is a {theirs} matrix, but b is a {ours} vector: convert one")
+        vectors.check_kind(matrix.dtype, name)
+        self.matrix, self.name = matrix, name
+        if not (vectors.distributed or is_sparse(matrix)):
+            self.least_block = _LEAST_DENSE_BLOCK if vectors.xp is np else 2
+
+    @cached_property
+    def _products(self) -> tuple[Function, Function]:
+        """The library's own, for a vector or a block. They may need a converted copy."""
+        vectors, xp = self.vectors, self.vectors.xp
+        if xp is np:
+            times, transposed = _numpy_products(self.matrix, vectors, self.name)
+        else:
+            stored = stored_matrix(self.matrix, vectors, self.name)
+            times, transposed = stored.times, stored.transpose_times
+        if not vectors.is_complex or (xp is np and self.matrix.dtype.kind != "c"):
+            return times, transposed
+        return times, lambda u: xp.conj(transposed(xp.conj(u)))  # spares a conjugated copy
+
+    def checked(self) -> "StoredMap":
+        """Itself, having raised now whatever a first product would raise."""
+        _ = self._products
+        return self
+
+    def matvec(self, v: Vector) -> Vector:
+        return self._products[0](v)
+
+    def rmatvec(self, u: Vector) -> Vector:
+        return self._products[1](u)
+
+    def matmat(self, vs: list[Vector]) -> list[Vector]:
+        if not self.least_block:
+            return super().matmat(vs)
+        return by_columns(self.matvec, vs, self.vectors)
+
+    def rmatmat(self, us: list[Vector]) -> list[Vector]:
+        if not self.least_block:
+            return super().rmatmat(us)
+        return by_columns(self.rmatvec, us, self.vectors)
+
+    def between(self, weights: Map | None, scaling: Map | None = None) -> Map:
+        """W·A·P, in as few passes over A and the vectors as can be."""
+        plain = (self if weights is None else weights.after(self)).after(scaling)
+        if compiled := compiled_map(plain, self.matrix, weights, scaling):
+            return compiled
+        if weights is None and (rows := _rows_of_a_band(self.matrix, self.vectors)):
+            return _InBands(self, rows).after(scaling)
+        self.checked()
+        return plain
+
+    def entry_count(self) -> int:
+        backend = backend_of(self.matrix)
+        return int(self.matrix.size) if backend is None else backend.stored_entries(self.matrix)
+
+    def where_not_finite(self) -> str:
+        """A sentence on where the matrix holds NaN or infinity, or "" if it holds none."""
+        vectors, (m, n) = self.vectors, self.shape
+
+        def faults(product: Function, size: int) -> Any:
+            means = product(vectors.zeros(size) + 1.0 / max(size, 1))  # a mean cannot overflow
+            return np.flatnonzero(~np.isfinite(vectors.to_numpy(means)))
+
+        rows, columns = faults(self.matvec, n), faults(self.rmatvec, m)
+        if not (rows.size and columns.size):
+            return ""
+        if rows.size == 1 or columns.size == 1:
+            return f"{self.name} holds NaN or infinity in row {rows[0]}, column {columns[0]}."
+        return (
+            f"{self.name} holds NaN or infinity in {rows.size} rows, from row {rows[0]}, "
+            f"and in {columns.size} columns, from column {columns[0]}."
+        )
+
+
+class _InBands(Sweeping):
+    """A sweep through BLAS, for a large dense matrix that the compiled loops do not take."""
+
+    def __init__(self, plain: StoredMap, rows: int) -> None:
+        super().__init__(plain, partial(_sweep_in_bands, plain.matrix, rows))
+
+    def rmatvec(self, u: Vector) -> Vector:
+        # It sums in the order of a sweep, so that a resumed solve has the same bits.
+        return self._sweep(u, None)[1]
+
+
+def _rows_of_a_band(matrix: Any, vectors: Vectors) -> int | None:
+    if not (isinstance(matrix, np.ndarray) and matrix.dtype == vectors.dtype):
+        return None
+    if not matrix.flags.c_contiguous or matrix.nbytes < _LEAST_BANDS * _BAND_BYTES:
+        return None
+    rows: int = _BAND_BYTES // matrix[0].nbytes
+    return rows if rows >= 8 else None
+
+
+@np.errstate(all="ignore")
+def _sweep_in_bands(matrix: Any, rows: int, u: Vector, v: Vector | None) -> tuple[Vector, Vector]:
+    z, total = u.copy(), np.zeros(matrix.shape[1], matrix.dtype)
+    for start in range(0, len(z), rows):
+        band, part = matrix[start : start + rows], z[start : start + rows]
+        if v is not None:
+            part += band @ v
+        total += part.conj() @ band
+    return z, total.conj()
+
+
+def _numpy_products(matrix: Any, vectors: Vectors, name: str) -> tuple[Function, Function]:
     in_parts = vectors.is_complex and matrix.dtype.kind != "c"
     dtype = np.finfo(vectors.dtype).dtype if in_parts else vectors.dtype
     if is_sparse(matrix):
@@ -108,7 +163,7 @@ def _numpy_map(matrix: Any, vectors: Vectors, name: str) -> Map:
         # The solver reports what is not finite. SciPy's sparse products do not warn of it anyway.
         return np.errstate(all="ignore")(by_parts if in_parts else dense)
 
-    return with_conjugation(product(matrix), product(transpose), np, matrix.dtype.kind == "c")
+    return product(matrix), product(transpose)
 
 
 def _whole(derived: Any, matrix: Any) -> Any:

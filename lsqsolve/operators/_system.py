@@ -1,65 +1,141 @@
 """The matrix that a solver sees, made of the caller's A, weights W, scaling P and penalty L."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from math import sqrt
+from typing import Any, TypeVar
 
-from lsqsolve.operators import _products as build
-from lsqsolve.operators._factors import Factor
-from lsqsolve.operators._maps import Map, multiple
-from lsqsolve.operators._matrices import where_not_finite
-from lsqsolve.operators._products import Products
-from lsqsolve.operators._weighted import WeightedMatrix
-from lsqsolve.spaces._base import Vector, Vectors
+import numpy as np
+from attrs import define, evolve, field
+
+from lsqsolve.operators._calling import OperatorMap
+from lsqsolve.operators._columns import column_lengths, merged
+from lsqsolve.operators._compiled import is_much_faster_by_rows
+from lsqsolve.operators._factors import Factor, Fingerprint, fingerprint, sample
+from lsqsolve.operators._maps import AtUnitLength, Diagonal, Map, OverRanks, Stacked, Sweeping
+from lsqsolve.operators._matrices import StoredMap
+from lsqsolve.spaces._base import Vector
 from lsqsolve.spaces._mpi import MPIVectors
+
+_T = TypeVar("_T")
 
 _COST_OF_A_COPY = 12  # by rows, in iterations by columns
 
 
+@define(eq=False, repr=False, slots=False)
 class LinearSystem:
     """[WA; damp·L]·P, without a right-hand side. An absent W, P or L is the identity.
 
-    With a `damp` of zero there is no lower part, and any damping is left to the solver.
+    With a `damp` of zero there is no lower part, and any damping is left to the solver. Systems
+    that `evolve` has made from one another share what they work out about WA.
     """
 
-    def __init__(
-        self, weighted: WeightedMatrix, scaling: Factor | None, penalty: Factor | None, damp: float
-    ) -> None:
-        self.weighted, self.scaling, self.damp = weighted, scaling, damp
-        self.penalty = penalty if damp else None
-        self.vectors = vectors = weighted.vectors
-        self.is_direct = scaling is None and not damp
-        self.products = weighted.products(scaling, direct=self.is_direct)
-        self.shape, self.lower = (weighted.m, weighted.n), None
-        if damp:
-            self.shape = weighted.m + (penalty.shape[0] if penalty else weighted.n), weighted.n
-            self.lower = _damping(damp, vectors).after(penalty.map if penalty else None)
-            lower = self.lower.after(scaling.map if scaling else None)
-            self.products = build.stacked(self.products, weighted.m, lower, vectors)
+    A: OperatorMap | StoredMap
+    weights: Factor | None = None
+    scaling: Factor | None = None
+    penalty: Factor | None = None
+    damp: float = 0.0
+    asks_unit_vectors: bool | None = None  # the option unit_vectors
+    _known: dict[Any, Any] = field(factory=dict)
 
-    def products_at(self, iteration: int) -> Products:
-        """Those for this iteration, which alone decides, so that a resumed solve has the same bits.
+    def __attrs_post_init__(self) -> None:
+        A, asked = self.A, self.asks_unit_vectors
+        self.vectors = vectors = A.vectors
+        self.penalty = self.penalty if self.damp else None
+        self.ranks = vectors.ranks if isinstance(vectors, MPIVectors) else None
+        self.is_stored = isinstance(A, StoredMap)
+        if isinstance(A, StoredMap):
+            if self.ranks and self.ranks.splits_v:
+                raise ValueError(
+                    "with v_comm, A must be an Operator that does its own communication"
+                )
+            self.prefers_rows = is_much_faster_by_rows(A.matrix, vectors)
+            self.unit_vectors = vectors.xp is not np if asked is None else asked
+        else:
+            self.prefers_rows = False
+            self._sweeps = not (A.operator.sweep is None or self.weights or asked)
+            self.unit_vectors = not self._sweeps if asked is None else asked
 
-        A short solve would not repay a copy, so it is made once the solve has cost as much.
-        """
-        copies = self.weighted.prefers_rows and iteration >= _COST_OF_A_COPY
-        return self._by_rows.products if copies else self.products
+    def _shared(self, name: str, make: Callable[[], _T]) -> _T:
+        if (key := (name, self.A, self.weights)) not in self._known:
+            self._known[key] = make()
+        known: _T = self._known[key]
+        return known
+
+    # The maps.
 
     @cached_property
-    def _by_rows(self) -> "LinearSystem":
-        return LinearSystem(self.weighted.by_rows, self.scaling, self.penalty, self.damp)
+    def map(self) -> Map:
+        """The whole matrix. It is for a solver, which sees to `unit_vectors` by itself."""
+        if self.is_plain:
+            return self._upper(None, trusting=self.weights is None)
+        scaling = _map_of(self.scaling)
+        upper = self._upper(scaling) if scaling else self.weighted
+        return Stacked(upper, self.lower.after(scaling)) if self.lower else upper
 
-    def idle_rows(self) -> int:
-        """The rows, over all ranks, that are zero by their weight or are another rank's copy."""
-        weights, lower_rows = self.weighted.weights, self.shape[0] - self.weighted.m
-        copies = _copies(self.vectors)
-        idle = weights.empty_rows() if weights else 0
-        if self.penalty:
-            idle += self.penalty.empty_rows() // copies
-        return idle + (copies - 1) * lower_rows
+    @property
+    def is_plain(self) -> bool:
+        """Whether the matrix is WA and no more."""
+        return self.scaling is None and not self.damp
+
+    @property
+    def weighted(self) -> Map:
+        """WA."""
+        return self._upper(None)
+
+    def _upper(self, scaling: Map | None, *, trusting: bool = False) -> Map:
+        """WAP. Unless it is `trusting`, it sees to `unit_vectors`."""
+        A, W = self.A, _map_of(self.weights)
+        if isinstance(A, StoredMap):
+            mine = A.between(W, scaling) if scaling else self._shared("WA", lambda: A.between(W))
+            return OverRanks(mine, self.ranks) if self.ranks else mine
+        if self._sweeps:
+            return Sweeping(A, A.sweep).after(scaling)
+        guarded = AtUnitLength(A, "uv") if self.unit_vectors and not trusting else A
+        return (W.after(guarded) if W else guarded).after(scaling)
+
+    @cached_property
+    def lower(self) -> Map | None:
+        """damp·L. Under MPI each of R ranks holds a copy over √R, and so needs no message."""
+        if not self.damp:
+            return None
+        if self.vectors.xp is None or (self.ranks and self.ranks.splits_v):
+            raise ValueError(
+                "damp with precond or penalty is not available with v_comm, or a Space of your "
+                "own: stack the damping under A yourself"
+            )
+        root = sqrt(self._copies)
+        rows = self.penalty.shape[0] if self.penalty else self.A.shape[1]
+        damping = Diagonal(self.damp / root, self.damp * root, rows, self.vectors)
+        return damping.after(_map_of(self.penalty))
+
+    @property
+    def _copies(self) -> int:
+        return self.ranks.layout()["ranks"] if self.ranks else 1
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.map.shape
+
+    def map_at(self, iteration: int) -> Map:
+        """That for this iteration, which alone decides, so that a resumed solve has the same bits.
+
+        A short solve would not repay a copy by rows, so it is made once the solve has cost as much.
+        """
+        return self._by_rows if self.prefers_rows and iteration >= _COST_OF_A_COPY else self.map
+
+    @cached_property
+    def _by_rows(self) -> Map:
+        copy = self._shared("rows", lambda: StoredMap(self.matrix.tocsr(), self.vectors, "A"))
+        return evolve(self, A=copy).map
+
+    # Its parts, applied to vectors.
 
     def factors(self) -> list[Factor]:
-        return [factor for factor in (self.weighted.weights, self.scaling, self.penalty) if factor]
+        return [factor for factor in (self.weights, self.scaling, self.penalty) if factor]
+
+    def weigh(self, b: Vector) -> Vector:
+        return b if self.weights is None else self.vectors.copy(self.weights.map.matvec(b))
 
     def scaled(self, y: Vector) -> Vector:
         """Py, which is y itself or else a new vector."""
@@ -69,44 +145,92 @@ class LinearSystem:
         """Pᵀg, which the next product may overwrite."""
         return g if self.scaling is None else self.scaling.map.rmatvec(g)
 
+    def misfits(self, bs: list[Vector], xs: list[Vector]) -> Iterator[tuple[Vector, Vector]]:
+        """For each b and x, r = WAx − b and (WA)ᵀr. Each r may overwrite its b."""
+        vectors, WA = self.vectors, self.weighted
+        if len(xs) >= max(2, self.A.least_block or len(xs) + 1):
+            images = zip(bs, WA.matmat(xs), strict=True)
+            residuals = [vectors.combine(b, image, -1.0, 1.0) for b, image in images]
+            yield from zip(residuals, WA.rmatmat(residuals), strict=True)
+            return
+        for b, x in zip(bs, xs, strict=True):
+            residual = WA.forward(vectors.scale(b, -1.0), x)
+            yield residual, WA.adjoint_after_forward(vectors.zeros(WA.shape[1]), residual)
 
-def with_damping(lengths: Vector, penalty: Factor | None, damp: float, vectors: Vectors) -> Vector:
-    """The column lengths once damp·L is stacked below. An operator L counts as the identity."""
-    if not damp:
-        return lengths
-    lower = penalty.column_lengths if penalty else None
-    return vectors.xp.hypot(
-        lengths, damp * (vectors.xp.ones_like(lengths) if lower is None else lower)
-    )
+    def idle_rows(self) -> int:
+        """The rows, over all ranks, that are zero by their weight or are another rank's copy."""
+        idle = self.weights.empty_rows() if self.weights else 0
+        if self.penalty:
+            idle += self.penalty.empty_rows() // self._copies
+        return idle + (self._copies - 1) * (self.lower.shape[0] if self.lower else 0)
+
+    # What can be read off a stored A.
+
+    @property
+    def matrix(self) -> Any:
+        assert isinstance(self.A, StoredMap)
+        return self.A.matrix
+
+    @property
+    def has_column_lengths(self) -> bool:
+        return self.is_stored and (self.weights is None or self.weights.diagonal is not None)
+
+    @property
+    def column_lengths(self) -> Vector:
+        """Those of WA over all ranks. They are rough where a sparse A has repeated entries."""
+        return self._shared("lengths", lambda: self._lengths_of(self.matrix))
+
+    @property
+    def exact_column_lengths(self) -> Vector:
+        def find() -> Vector:
+            matrix = merged(self.matrix, "A")
+            return self.column_lengths if matrix is self.matrix else self._lengths_of(matrix)
+
+        return self._shared("exact lengths", find)
+
+    def _lengths_of(self, matrix: Any) -> Vector:
+        vectors = self.vectors
+        lengths = column_lengths(matrix, self.weights and self.weights.diagonal, vectors)
+        if self.ranks is None:
+            return lengths
+        squares = self.ranks.sum(np.square(vectors.to_numpy(lengths), dtype=float))
+        return vectors.real(vectors.from_numpy(np.sqrt(squares), "v"))
+
+    def with_damping(self, lengths: Vector, damp: float) -> Vector:
+        """Column lengths once damp·L is stacked below. An operator L counts as the identity."""
+        if not damp:
+            return lengths
+        xp, lower = self.vectors.xp, self.penalty.column_lengths if self.penalty else None
+        return xp.hypot(lengths, damp * (xp.ones_like(lengths) if lower is None else lower))
+
+    def product_cost(self) -> int | None:
+        """The multiply-adds of a product with A, on the average rank."""
+        if not isinstance(self.A, StoredMap):
+            return None
+        entries = self.A.entry_count()
+        return entries if self.ranks is None else int(np.mean(self.ranks.gather(entries)))
+
+    def fingerprint(self) -> Fingerprint | None:
+        """That of A. An operator's would cost a product."""
+        if not self.is_stored:
+            return None
+        return fingerprint(self.A.matvec(sample(self.A.shape[1], self.vectors)), self.vectors)
+
+    def where_not_finite(self) -> str:
+        """Sentences on where A, or a stored factor, holds NaN or infinity."""
+        maps = [self.A, *(factor.map for factor in self.factors())]
+        found = [each.where_not_finite() for each in maps if isinstance(each, StoredMap)]
+        return " ".join(filter(None, found))
 
 
-def unit_columns(
-    weighted: WeightedMatrix, penalty: Factor | None, damp: float, name: str
-) -> Factor:
-    """The P that gives [WA; damp·L]·P columns of unit length, and leaves an empty one alone."""
-    vectors, xp = weighted.vectors, weighted.vectors.xp
-    if not weighted.has_column_lengths or vectors.distributed:
-        raise ValueError(
-            f'{name}="columns" needs a whole, stored matrix and at most a vector of weights: '
-            "pass the reciprocal column lengths as a vector"
-        )
-    lengths = with_damping(weighted.exact_column_lengths, penalty, damp, vectors)
-    if not bool(xp.all(xp.isfinite(lengths))):
-        where = where_not_finite(weighted.unweighted, weighted.matrix.shape, "A", vectors)
-        raise ValueError(f"A must be finite for its columns to be scaled. {where}".strip())
-    return reciprocal(lengths, name, vectors)
-
-
-def reciprocal(lengths: Vector, name: str, vectors: Vectors) -> Factor:
-    xp = vectors.xp
-    scale = 1.0 / xp.where(lengths == 0.0, xp.ones_like(lengths), lengths)
-    return Factor(scale, name, scale.shape[0], vectors)
+def _map_of(factor: Factor | None) -> Map | None:
+    return factor.map if factor else None
 
 
 def forward_block(systems: Sequence[LinearSystem], vs: list[Vector]) -> list[Vector]:
     """Each system's product with its v, by one block product with the WA that they share."""
     xs = [system.scaled(v) for system, v in zip(systems, vs, strict=True)]
-    images: list[Vector] = _shared_block(systems).matvec(xs)
+    images = _common_part(systems).matmat(xs)
     for j, system in enumerate(systems):
         if system.lower:
             images[j] = system.vectors.stacked(images[j], system.lower.matvec(xs[j]))
@@ -115,9 +239,9 @@ def forward_block(systems: Sequence[LinearSystem], vs: list[Vector]) -> list[Vec
 
 def adjoint_block(systems: Sequence[LinearSystem], us: list[Vector]) -> list[Vector]:
     """The same for the adjoints."""
-    m, vectors = systems[0].weighted.m, systems[0].vectors
-    uppers, lowers = zip(*(vectors.unstacked(u, m) for u in us), strict=True)
-    images: list[Vector] = _shared_block(systems).rmatvec(list(uppers))
+    WA, vectors = _common_part(systems), systems[0].vectors
+    uppers, lowers = zip(*(vectors.unstacked(u, WA.shape[0]) for u in us), strict=True)
+    images = WA.rmatmat(list(uppers))
     for j, system in enumerate(systems):
         if system.lower:
             images[j] = images[j] + system.lower.rmatvec(lowers[j])
@@ -126,20 +250,5 @@ def adjoint_block(systems: Sequence[LinearSystem], us: list[Vector]) -> list[Vec
     return images
 
 
-def _shared_block(systems: Sequence[LinearSystem]) -> Map:
-    return systems[0].weighted.block(direct=all(system.is_direct for system in systems))
-
-
-def _damping(damp: float, vectors: Vectors) -> Map:
-    """damp·I. Under MPI each of R ranks holds a copy over √R, and so needs no message."""
-    if vectors.xp is None or (isinstance(vectors, MPIVectors) and vectors.ranks.splits_v):
-        raise ValueError(
-            "damp with precond or penalty is not available with v_comm, or a Space of your own: "
-            "stack the damping under A yourself"
-        )
-    root = sqrt(_copies(vectors))
-    return Map(multiple(damp / root), multiple(damp * root))
-
-
-def _copies(vectors: Vectors) -> int:
-    return vectors.ranks.layout()["ranks"] if isinstance(vectors, MPIVectors) else 1
+def _common_part(systems: Sequence[LinearSystem]) -> Map:
+    return systems[0].map if all(system.is_plain for system in systems) else systems[0].weighted

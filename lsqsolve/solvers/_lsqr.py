@@ -88,7 +88,7 @@ class LSQR(Solver):
         stepper = self._stepper
         (m, n), point = stepper.shape, stepper.point()
         cut_short = stepper.is_done and stepper.iter < min(n, stepper.options.itmin) == n
-        if cut_short and getattr(stepper.options, "wantse", False):
+        if cut_short and stepper.options.wants_standard_errors():
             warn(
                 f"the standard errors are too low: the solve visited only {stepper.iter} of the "
                 f"{n} directions, as happens when A has repeated or zero singular values. Take "

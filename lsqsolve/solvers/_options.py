@@ -1,6 +1,6 @@
 """The solvers' options: each with its default, its check, its meaning and its role."""
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from attrs import NOTHING, frozen
 
@@ -47,6 +47,13 @@ def _text(value: Any, name: str) -> str:
 
 @frozen(eq=False, repr=False, kw_only=True)
 class Options:
+    """What all linear solvers take. A subclass also says what kind of problem is solved."""
+
+    # Whether the caller fixes the damping. Then a change of variables is a preconditioner, which
+    # leaves the problem as it is, and there may be a penalty and a guess.
+    has_fixed_damp: ClassVar[bool] = False
+    scaling_name: ClassVar[str] = "inverse_scale"
+
     xtol: float | None = option(
         None, optional(positive), "Converge only once ``info.x_error`` is at most this times ‖x‖."
     )
@@ -118,8 +125,18 @@ class Options:
 
     def is_strict(self) -> bool:
         """Whether a tolerance asks for nearly all the digits of double precision."""
-        given = [getattr(self, name, None) for name in ("xtol", "atol", "btol", "stop_relative")]
-        return any(value is not None and value < 1e-11 for value in given)
+        return any(value is not None and value < 1e-11 for value in (self.xtol, *self.tolerances()))
+
+    def tolerances(self) -> tuple[float | None, ...]:
+        """The relative ones on the residual and the gradient."""
+        return ()
+
+    def fixed_damp(self) -> float:
+        """The damping that the caller has set, which is 0 where the solver chooses it."""
+        return 0.0
+
+    def wants_standard_errors(self) -> bool:
+        return False
 
     def limit(self, shape: tuple[int, int]) -> int:
         return max(100, 20 * min(shape)) if self.itmax is None else self.itmax
@@ -127,6 +144,8 @@ class Options:
 
 @frozen(eq=False, repr=False, kw_only=True)
 class DampedOptions(Options):
+    has_fixed_damp, scaling_name = True, "precond"
+
     damp: float = option(0.0, real_number, "The damping, whose square weighs ‖x‖².", "problem")
     atol: float | None = option(
         None,
@@ -148,10 +167,19 @@ class DampedOptions(Options):
                 "give damp, or least_singular_value"
             )
 
+    def tolerances(self) -> tuple[float | None, ...]:
+        return self.atol, self.btol
+
+    def fixed_damp(self) -> float:
+        return self.damp
+
 
 @frozen(eq=False, repr=False, kw_only=True)
 class LsqrOptions(DampedOptions):
     wantse: bool = option(False, flag, "Whether to estimate the standard errors of x.", "storage")
+
+    def wants_standard_errors(self) -> bool:
+        return self.wantse
 
 
 @frozen(eq=False, repr=False, kw_only=True)
@@ -180,6 +208,9 @@ class TwoPassOptions(Options):
         "None keeps as many as fit in 256 MiB.",
         "storage",
     )
+
+    def tolerances(self) -> tuple[float | None, ...]:
+        return (self.stop_relative,)
 
     def rule(self) -> Rule:
         raise NotImplementedError

@@ -30,7 +30,7 @@ class Solver(StepObject[Stepper, Info]):
     def __init__(self, b: Any, n: Any, keywords: Mapping[str, Any]) -> None:
         given = dict(keywords)
         dtype, space, out = (given.pop(name, None) for name in ("dtype", "space", "out"))
-        x0 = given.pop("x0", None) if hasattr(self._OPTIONS, "damp") else None
+        x0 = given.pop("x0", None) if self._OPTIONS.has_fixed_damp else None
         with raise_on_all_ranks(space):
             options = options_for(type(self), given)
             check_stream(out)
@@ -76,6 +76,10 @@ class Solver(StepObject[Stepper, Info]):
 
 
 # The side of a solver that is not public, for the drivers.
+
+
+def options_class(kind: type[Solver]) -> type[Options]:
+    return kind._OPTIONS
 
 
 def options_for(kind: type[Solver], keywords: Mapping[str, Any]) -> Options:

@@ -15,7 +15,6 @@ from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._point import Point
 from lsqsolve.methods._guess import Guess
 from lsqsolve.methods._method import Ending, Method
-from lsqsolve.methods._one_pass import OnePass
 from lsqsolve.protocol import Action, Info, ProtocolError, Reason, Status, status_after
 from lsqsolve.spaces._base import Vector
 from lsqsolve.stepping._base import BaseStepper
@@ -319,11 +318,6 @@ class Stepper(BaseStepper["Options", Info]):
     @property
     def has_guess(self) -> bool:
         return self.guess is not None
-
-    @property
-    def takes_precond(self) -> bool:
-        """Whether a change of variables leaves the problem as it is."""
-        return isinstance(self.method, OnePass)
 
     @property
     def adjoint_suspect(self) -> bool:

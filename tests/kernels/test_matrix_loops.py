@@ -8,10 +8,17 @@ import scipy.sparse as sp
 from problems import assert_close, random_problem
 
 from lsqsolve.kernels._select import native
-from lsqsolve.operators._compiled import compiled_column_squares, compiled_products
+from lsqsolve.operators._compiled import compiled_column_squares, compiled_map
+from lsqsolve.operators._maps import Diagonal, Map
 from lsqsolve.spaces._numpy import numpy_vectors
 
 pytestmark = pytest.mark.skipif(native is None, reason="the compiled kernels are not in use")
+
+
+def compiled(A, dtype, *diagonals):
+    vectors = numpy_vectors(np.dtype(dtype))
+    factors = [None if d is None else Diagonal(d, d, len(d), vectors) for d in diagonals]
+    return compiled_map(Map(A.shape, vectors), A, *factors)
 
 
 def ragged(runs, columns, dtype, index_type=np.int32):
@@ -52,7 +59,7 @@ def test_products(kind, dtype, index_type, transposed, scaled):
     u, v = (random_problem(length, 0, dtype)[1] for length in A.shape)
     weights, scale = (np.linspace(1, 2 if scaled else 1, k).astype(dtype) for k in A.shape)
     factors = (weights, scale) if scaled else (None, None)
-    products = compiled_products(A, numpy_vectors(np.dtype(dtype)), *factors)
+    products = compiled(A, dtype, *factors)
     wide, tolerance = np.result_type(dtype, float), 30 * np.finfo(dtype).eps
 
     expected = u + weights * (A @ (scale * v).astype(wide))
@@ -90,4 +97,4 @@ def test_an_index_out_of_range_is_found_in_any_chunk(index_type, place):
     for index in (-1, A.shape[1], np.iinfo(index_type).min, np.iinfo(index_type).max):
         A.indices[place] = index
         with pytest.raises(ValueError, match="out of range"):
-            compiled_products(A, numpy_vectors(np.dtype(float)), None, None)
+            compiled(A, float, None, None)

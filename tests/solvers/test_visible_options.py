@@ -51,7 +51,13 @@ def test_the_typed_keywords_are_the_declared_options(name):
     hints = dict((target.__init__ if name.isupper() else target).__annotations__)
     (keywords,) = typing.get_args(hints.pop("options"))
     setup = {"dtype", "space", "out"} | ({"x0"} if "damp" in declared(name) else set())
-    assert set(keywords.__annotations__) == set(declared(name)) - set(hints) | setup
+    if name.islower():
+        setup |= set(inspect.signature(lsqsolve.run).parameters) - {"solver", "A", "b"}
+        setup -= {"inverse_scale"} if "x0" in setup else {"precond", "penalty"}
+    assert (
+        set((typing.get_origin(keywords) or keywords).__annotations__)
+        == set(declared(name)) - set(hints) | setup
+    )
 
 
 @pytest.mark.parametrize("name", PROBLEMS)

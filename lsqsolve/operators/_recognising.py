@@ -1,18 +1,48 @@
-"""Operators of other packages, such as SciPy's and PyLops's."""
+"""Telling what a caller has given as A, or as weights, a scaling or a penalty."""
 
 import sys
 from math import prod
 from typing import Any
 
-from lsqsolve.operators._layout import Shaped
+import numpy as np
+
+from lsqsolve.operators._arrays import as_numbers, flat, is_sparse
+from lsqsolve.operators._layout import Layout, Shaped, reshaped
 from lsqsolve.operators._operator import Operator
+
+
+def recognise(value: Any, name: str) -> Any:
+    """Return an `Operator`, a CSR or CSC array, a NumPy array, or another library's matrix."""
+    if is_operator(value):
+        return _as_operator(value, name)
+    matrix = value if is_sparse(value) else as_numbers(value, name)
+    if isinstance(matrix, np.ndarray) and matrix.dtype.hasobject:
+        raise TypeError(f"{name} must be a matrix or an Operator, not {type(value).__name__}")
+    if len(matrix.shape) != 2:
+        raise ValueError(f"{name} must be two-dimensional, but has shape {tuple(matrix.shape)}")
+    return matrix.tocsr() if is_sparse(matrix) and matrix.format not in ("csr", "csc") else matrix
+
+
+def recognise_factor(value: Any, name: str, layout: Layout | None) -> Any:
+    """Return None, a flat array, or a matrix of any kind."""
+    if value is None:
+        return None
+    if isinstance(value, str):
+        raise ValueError(f"{name} must be a vector, a matrix or an operator, not {value!r}")
+    if is_operator(value):
+        return recognise(value, name)
+    if not is_sparse(value) or value.ndim == 1 or 1 in value.shape:
+        value = flat(value, name, layout)
+        if value.ndim == 2 and value.shape[0] == 1 and name != "penalty":  # L may have one row
+            value = reshaped(value, (-1,))
+    return recognise(value, name) if value.ndim == 2 else value
 
 
 def is_operator(value: Any) -> bool:
     return hasattr(value, "matvec")
 
 
-def as_operator(value: Any, name: str) -> Operator:
+def _as_operator(value: Any, name: str) -> Operator:
     if isinstance(value, Operator):
         return value
     if not (hasattr(value, "rmatvec") and hasattr(value, "shape")):

@@ -1,0 +1,1 @@
+"""Preconditioners that the library builds."""

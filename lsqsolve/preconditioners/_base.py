@@ -1,0 +1,43 @@
+"""What the one-call functions ask of a preconditioner that the library builds."""
+
+from abc import ABC, abstractmethod
+
+from lsqsolve.operators._factors import Factor
+from lsqsolve.operators._system import LinearSystem
+from lsqsolve.solvers._options import Options
+from lsqsolve.solvers._solver import Solver
+
+
+class Preconditioner(ABC):
+    """A way to find the P of a solve. It may hand the solve on to another way, half done."""
+
+    keeps_x = True  # whether a solve that is handed to this one goes on from the x reached
+
+    @abstractmethod
+    def scaling(self, system: LinearSystem, name: str) -> Factor | None:
+        """P, or None for the identity. `system` is [WA; damp·L], and `name` the argument's."""
+
+    def options(self, options: Options, system: LinearSystem) -> Options:
+        """Those for the solver of that system, once it is scaled."""
+        return options
+
+    def successor(self, solver: Solver) -> "Preconditioner | None":
+        """See a finished solver before any warning, and say who is to take over, if anyone."""
+        return None
+
+
+class UnitColumns(Preconditioner):
+    """The P that gives the system columns of unit length."""
+
+    def scaling(self, system: LinearSystem, name: str) -> Factor:
+        xp = system.vectors.xp
+        if not system.has_column_lengths or system.vectors.distributed:
+            raise ValueError(
+                f'{name}="columns" needs a whole, stored matrix and at most a vector of weights: '
+                "pass the reciprocal column lengths as a vector"
+            )
+        lengths = system.with_damping(system.exact_column_lengths, system.damp)
+        if not bool(xp.all(xp.isfinite(lengths))):
+            where = system.where_not_finite()
+            raise ValueError(f"A must be finite for its columns to be scaled. {where}".strip())
+        return Factor.reciprocal(lengths, name, system.vectors)
