@@ -1,4 +1,4 @@
-/* Products with R M C, where M is stored by rows (dense or CSR) and R and C are real diagonals.
+/* Products with R M C, where M is dense or CSR, and R and C are real diagonals.
  *
  *   gather    y += R M C x
  *   scatter   x += C M^H R y
@@ -35,6 +35,7 @@ typedef struct matrix {
     Py_ssize_t length; /* real numbers in x */
     int item_size, width, conjugate, parts, column_parts, sums_in_use;
     int chunks_per_part;
+    int panel_height; /* 0 unless the matrix is dense and stored by columns */
     chunk chunks[MAX_PARTS];
     range touched[MAX_PARTS]; /* the real numbers of each accumulator that may not be zero */
     part_function rows_part, scale_part, collect_part;
@@ -47,6 +48,14 @@ typedef struct {
     void *x, *y;
     const void *source; /* C x */
 } matrix_job;
+
+/* A panel holds a piece of each column. The hardware does not foresee a piece of few bytes. */
+enum { TALLEST_PANEL = 2048, SHORT_PIECE = 2048, CACHE_LINE = 64 };
+
+typedef struct {
+    Py_ssize_t ahead, behind, height;
+    double dot[TALLEST_PANEL], wy[TALLEST_PANEL];
+} panel_pass;
 
 INLINE double *accumulator(const matrix *m, int part) { return m->sums + part * m->length; }
 
@@ -155,7 +164,9 @@ static const char *prepare_matrix(matrix *m, int index_size) {
         m->add_column_squares = wide ? add_squares_f64_int64_t : add_squares_f32_int64_t;
         fault = cut_sparse_int64_t(m);
     } else if (m->width == 1 && !__builtin_mul_overflow(m->rows, m->columns, &m->entries)) {
-        m->rows_part = wide ? dense_part_f64 : dense_part_f32;
+        if (m->panel_height > TALLEST_PANEL) m->panel_height = TALLEST_PANEL;
+        if (m->panel_height > 0) m->rows_part = wide ? panel_part_f64 : panel_part_f32;
+        else m->rows_part = wide ? dense_part_f64 : dense_part_f32;
         cut_dense(m);
     } else {
         fault = "impossible sizes";
@@ -174,19 +185,20 @@ static const char *prepare_matrix(matrix *m, int index_size) {
     return NULL;
 }
 
-/* Each buffer may be None. `index_size` is 0 for a dense matrix, and `sums` must hold zeros. */
+/* Each buffer may be None. `index_size` is 0 for a dense matrix, and `sums` must hold zeros.
+ * A `panel_height` says that a dense matrix is stored by columns. */
 static PyObject *py_plan_matrix(PyObject *module, PyObject *args, PyObject *keywords) {
     static char *names[] = {"values", "indices", "indptr", "row_scale", "column_scale", "scaled",
                             "sums", "pairs", "rows", "columns", "item_size", "width", "index_size",
-                            "conjugate", "parts", NULL};
+                            "conjugate", "parts", "panel_height", NULL};
     matrix *m = PyMem_Calloc(1, sizeof *m);
     if (!m) return PyErr_NoMemory();
     PyObject *b[BUFFERS], *plan = NULL;
     int index_size;
     int good = PyArg_ParseTupleAndKeywords(
-        args, keywords, "OOOOOOOOnniiipi", names, &b[VALUES], &b[COLUMNS], &b[ROW_STARTS],
+        args, keywords, "OOOOOOOOnniiipi|i", names, &b[VALUES], &b[COLUMNS], &b[ROW_STARTS],
         &b[ROW_SCALE], &b[COLUMN_SCALE], &b[SCALED], &b[SUMS], &b[PAIRS], &m->rows, &m->columns,
-        &m->item_size, &m->width, &index_size, &m->conjugate, &m->parts);
+        &m->item_size, &m->width, &index_size, &m->conjugate, &m->parts, &m->panel_height);
     for (int i = 0; good && i < BUFFERS; i++)
         good = b[i] == Py_None ||
                PyObject_GetBuffer(b[i], &m->view[i], i >= SCALED ? PyBUF_WRITABLE : 0) == 0;

@@ -6,6 +6,7 @@
 #define INDEX int64_t
 #include "sparse_loops.h"
 #undef INDEX
+#include "panel_loops.h"
 
 /* One pass over the columns, for two blocks of `rows` dense rows, each `gap` apart: the block at
  * row `ahead` is gathered and the block at row `behind` scattered. In a sweep the second is the

@@ -16,17 +16,20 @@ _LARGE = 1 << 19  # entries
 _CACHED = 1 << 14  # columns
 _TALL = 1 << 18  # rows
 _LARGEST_COPY = 256 << 20  # bytes
+# On Zen 4 a sweep was fastest with panels of about 3 MiB, and gained nothing with under 128 rows.
+_PANEL_BYTES, _LOWEST_PANEL = 3 << 20, 128
 
 
 @define(eq=False, repr=False)
 class _Rows:
-    """A matrix stored by rows, as compiled code can read it: A, or the transpose of A."""
+    """A matrix that compiled code reads row by row: A, or the transpose of A."""
 
     values: Any
     shape: tuple[int, int]
     is_transpose: bool
     indices: Any = None  # these two are None for a dense matrix
     indptr: Any = None
+    panel_height: int = 0  # if it is stored by columns, the rows that are read together
 
     @property
     def index_size(self) -> int:
@@ -72,6 +75,7 @@ class _Rows:
                 index_size=self.index_size,
                 conjugate=self.is_transpose,
                 parts=parts,
+                panel_height=self.panel_height,
             )
         except ValueError as error:
             raise ValueError(f"A is not a valid sparse matrix: {error}") from None
@@ -98,6 +102,10 @@ def _dense_rows(matrix: Any, dtype: Any) -> _Rows:
     values = matrix.T if is_transpose else matrix
     if not _is_readable(values, dtype):
         values = np.array(values, dtype, order="C")
+    m, n = matrix.shape
+    height = _PANEL_BYTES // (n * values.itemsize) // 16 * 16  # whole cache lines
+    if is_transpose and m >= n and height >= _LOWEST_PANEL:
+        return _Rows(values, (m, n), is_transpose=False, panel_height=height)
     return _Rows(values, values.shape, is_transpose)
 
 

@@ -1,4 +1,4 @@
-"""The compiled products with a sparse matrix, against SciPy's in double precision."""
+"""The compiled products with a stored matrix, against SciPy's in double precision."""
 
 from functools import partial
 
@@ -55,7 +55,20 @@ MATRICES = {
 @pytest.mark.parametrize("scaled", [False, True], ids=["plain", "scaled"])
 def test_products(kind, dtype, index_type, transposed, scaled):
     A = MATRICES[kind](dtype, index_type)
-    A = A.T if transposed else A
+    check_products(A.T if transposed else A, dtype, scaled)
+
+
+# One panel; the tallest panels; several with a rest; a wide matrix, which takes none.
+@pytest.mark.parametrize("shape", [(7, 2), (9001, 13), (1803, 901), (3, 50)], ids=str)
+@pytest.mark.parametrize("dtype", "fd")
+@pytest.mark.parametrize("scaled", [False, True], ids=["plain", "scaled"])
+def test_a_matrix_stored_by_columns(shape, dtype, scaled):
+    A = np.random.default_rng(0).standard_normal(shape[::-1], dtype).T
+    assert compiled(A, dtype, None, None).sweeps == (shape[0] > shape[1])
+    check_products(A, dtype, scaled)
+
+
+def check_products(A, dtype, scaled):
     u, v = (random_problem(length, 0, dtype)[1] for length in A.shape)
     weights, scale = (np.linspace(1, 2 if scaled else 1, k).astype(dtype) for k in A.shape)
     factors = (weights, scale) if scaled else (None, None)
