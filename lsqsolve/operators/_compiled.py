@@ -16,8 +16,9 @@ _LARGE = 1 << 19  # entries
 _CACHED = 1 << 14  # columns
 _TALL = 1 << 18  # rows
 _LARGEST_COPY = 256 << 20  # bytes
-# On Zen 4 a sweep was fastest with panels of about 3 MiB, and gained nothing with under 128 rows.
-_PANEL_BYTES, _LOWEST_PANEL = 3 << 20, 128
+# On Zen 4 a sweep was fastest with panels of this size, but of no fewer than 128 rows. With rows
+# that make a panel twice as large, it gained little over two passes.
+_PANEL_BYTES, _LOWEST_PANEL = 3 << 19, 128
 
 
 @define(eq=False, repr=False)
@@ -104,7 +105,8 @@ def _dense_rows(matrix: Any, dtype: Any) -> _Rows:
         values = np.array(values, dtype, order="C")
     m, n = matrix.shape
     height = _PANEL_BYTES // (n * values.itemsize) // 16 * 16  # whole cache lines
-    if is_transpose and m >= n and height >= _LOWEST_PANEL:
+    if is_transpose and m >= n and 2 * height >= _LOWEST_PANEL:
+        height = max(height, _LOWEST_PANEL)
         return _Rows(values, (m, n), is_transpose=False, panel_height=height)
     return _Rows(values, values.shape, is_transpose)
 
