@@ -77,7 +77,14 @@ def _one_call(kind: type[Solver]) -> Callable[[_F], _F]:
 
 
 @_one_call(LSQR)
-def lsqr(A: Any, b: Any, **options: Unpack[_LsqrKeywords]) -> Result[LSQR]:
+def lsqr(
+    A: Any,
+    b: Any,
+    *,
+    covariance: bool | Sequence[int] | np.ndarray[Any, Any] = False,
+    variance: Real | None = None,
+    **options: Unpack[_LsqrKeywords],
+) -> Result[LSQR]:
     """Minimise ‖W(Ax − b)‖² + damp²‖Lx‖² by LSQR.
 
     Parameters
@@ -88,6 +95,12 @@ def lsqr(A: Any, b: Any, **options: Unpack[_LsqrKeywords]) -> Result[LSQR]:
     b : array, shape (m,), (m, 1) or (m, k)
         The right-hand side, or k of them. Then ``x0`` may have k columns and ``damp`` k entries.
         The working dtype holds A, b and x0.
+    covariance : bool or list of int
+        True, or the indices of some entries of x, to have their covariance in the result. It takes
+        further products, which ``info.products`` does not count.
+    variance : float, optional
+        That of the noise in each entry of Wb, by which the covariance is scaled. By default it is
+        estimated from the residual.
     weights : array or operator, optional
         W: a vector of row multipliers, a matrix or an operator.
     precond : array, operator or "columns", optional
@@ -128,16 +141,25 @@ def lsqr(A: Any, b: Any, **options: Unpack[_LsqrKeywords]) -> Result[LSQR]:
     >>> result.x.round(6)
     array([1., 2.])
     """
-    return solve(LSQR, A, b, options)
+    return solve(LSQR, A, b, {"covariance": covariance, "variance": variance, **options})
 
 
 @_one_call(LSMR)
-def lsmr(A: Any, b: Any, **options: Unpack[_DampedKeywords[LSMR]]) -> Result[LSMR]:
+def lsmr(
+    A: Any,
+    b: Any,
+    *,
+    covariance: bool | Sequence[int] | np.ndarray[Any, Any] = False,
+    variance: Real | None = None,
+    **options: Unpack[_DampedKeywords[LSMR]],
+) -> Result[LSMR]:
     """Minimise ‖W(Ax − b)‖² + damp²‖Lx‖² by LSMR.
 
     Parameters
     ----------
-    A, b, weights, precond, penalty, verify, callback, progress, checkpoint, checkpoint_every
+    A, b, covariance, variance, weights, precond, penalty
+        As for `lsqr`.
+    verify, callback, progress, checkpoint, checkpoint_every
         As for `lsqr`.
     **options
 
@@ -160,7 +182,7 @@ def lsmr(A: Any, b: Any, **options: Unpack[_DampedKeywords[LSMR]]) -> Result[LSM
     >>> result.x.round(6)
     array([4., 2.])
     """
-    return solve(LSMR, A, b, options)
+    return solve(LSMR, A, b, {"covariance": covariance, "variance": variance, **options})
 
 
 @_one_call(LSTR)

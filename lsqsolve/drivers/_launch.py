@@ -6,7 +6,8 @@ from typing import Any, Generic, TypeVar
 
 from attrs import evolve
 
-from lsqsolve.drivers._finishing import finish, warn_caller
+from lsqsolve.drivers._covariance import Covariance, CovarianceRequest
+from lsqsolve.drivers._finishing import FinishedTask, finish, warn_caller
 from lsqsolve.drivers._inputs import Inputs, refuse_other_scaling, scaled, split_by_column
 from lsqsolve.drivers._lockstep import drive_together
 from lsqsolve.drivers._loop import Watch, drive
@@ -81,14 +82,19 @@ class _Call(Generic[_S]):
         with raise_on_all_ranks(space):
             refuse_other_scaling(given, declared.scaling_name, kind.__name__.lower())
             self._inputs = Inputs(A, b, x0, space=space, **factors)
-            count = self._inputs.b.count
+            count, n = self._inputs.b.count, self._inputs.matrix.shape[1]
+            self._covariance = None
+            if declared.has_fixed_damp:
+                wanted = given.pop("covariance", None), given.pop("variance", None)
+                self._covariance = CovarianceRequest.read(*wanted, n, space)
             self._watch.check(has_columns=count is not None)
             varying = (name for name, each in _declared(kind).items() if each.role == "problem")
             columns = split_by_column(own_defaults(kind) | given, varying, count)
             self._options = [options_for(kind, column) for column in columns]
             self.vectors = self._inputs.vectors(dtype)
         if self.vectors.distributed:
-            require_same(space, {"the number of columns of b": count} | self._watch.facts())
+            facts = {"the number of columns of b": count, "covariance": self._covariance}
+            require_same(space, facts | self._watch.facts())
             for options in self._options:
                 require_same(space, decisive(options))
 
@@ -169,14 +175,26 @@ class _Call(Generic[_S]):
             record.rechecked = True
             with suppress(OSError):  # the file that was written at the end stands
                 task.solver.save(watch.checkpoint)
-        return finished.result()
+        return self._results_of([finished])[0]
 
     def results(self, tasks: list[Task[_S]], report: Callable[[str], object]) -> Results[_S]:
         columns, layout = finish(tasks, self._watch.verify, report), self._inputs.layout
         x = as_columns([column.x for column in columns], self.vectors)
         if self._inputs.b.shaped and isinstance(layout, Shaped):
             x = reshaped(x, (*layout.shape, len(tasks)))
-        return Results(x, tuple(column.result() for column in columns))
+        return Results(x, tuple(self._results_of(columns)))
+
+    def _results_of(self, columns: list[FinishedTask]) -> list[Result[_S]]:
+        """Columns with the same damp share the work for their covariance."""
+        results, known = [column.result() for column in columns], {}
+        if self._covariance is None:
+            return results
+        for j, column in enumerate(columns):
+            if (damp := self._options[j].fixed_damp()) not in known:
+                system = evolve(column.task.transform.system, damp=damp)
+                known[damp] = Covariance(self._covariance, system, space=self._inputs.space)
+            results[j] = evolve(results[j], covariance=known[damp].at(column.info.rbar_norm))
+        return results
 
 
 def solve_quietly(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from math import isfinite
 from typing import Any, Generic, TypeVar, overload
 
-from attrs import field, frozen
+from attrs import asdict, field, frozen
 
 from lsqsolve.protocol import Info, Status
 from lsqsolve.solvers._solver import Solver
@@ -31,9 +31,12 @@ class Result(Generic[_S]):
     solver : LSQR, LSMR, LSTR, LSRT or LSDP
         The solver, to restart, resume or save. Under a scaling it works in P⁻¹x.
     se : array or None
-        With ``wantse=True``, the standard errors of x.
+        With ``wantse=True``, rough estimates of the standard errors of x.
     history : tuple of Info
         With ``history=True``, the ``info`` of each iteration, for the same problem.
+    covariance : array or None
+        With ``covariance=``, that of the chosen entries of x, in the order given. The roots of its
+        diagonal are their standard errors. It is infinite for an entry that the data leave open.
 
     Examples
     --------
@@ -49,11 +52,19 @@ class Result(Generic[_S]):
     solver: _S
     se: Any = field(default=None, repr=False)
     history: tuple[Info, ...] = field(default=(), repr=False)
+    covariance: Any = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:
         """Whether the status is ``CONVERGED``."""
         return self.status is Status.CONVERGED
+
+    def __getstate__(self) -> dict[str, Any]:
+        return asdict(self, recurse=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in {"covariance": None, **state}.items():  # release 1.1 pickled none
+            object.__setattr__(self, name, value)
 
     def __str__(self) -> str:
         info = self.info

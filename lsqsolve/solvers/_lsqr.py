@@ -80,10 +80,10 @@ class LSQR(Solver):
 
     @property
     def se(self) -> Vector | None:
-        """With ``wantse=True``, estimates of the standard errors of x.
+        """With ``wantse=True``, rough estimates of the standard errors of x.
 
         They count only the directions that the solve has visited, and so can be far too low,
-        unless ``itmin`` and ``reorthogonalise`` are both n.
+        unless ``itmin`` and ``reorthogonalise`` are both n. `lsqr` can give exact ones.
         """
         stepper = self._stepper
         (m, n), point = stepper.shape, stepper.point()
@@ -92,7 +92,7 @@ class LSQR(Solver):
             warn(
                 f"the standard errors are too low: the solve visited only {stepper.iter} of the "
                 f"{n} directions, as happens when A has repeated or zero singular values. Take "
-                "them from the diagonal of (AᵀA)⁻¹ by a dense method instead",
+                "them from lsqr(A, b, covariance=True) instead",
                 RuntimeWarning,
             )
         return deviations(self, point.rbar_norm / sqrt(m if point.damp else max(m - n, 1)))

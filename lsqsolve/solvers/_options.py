@@ -176,7 +176,13 @@ class DampedOptions(Options):
 
 @frozen(eq=False, repr=False, kw_only=True)
 class LsqrOptions(DampedOptions):
-    wantse: bool = option(False, flag, "Whether to estimate the standard errors of x.", "storage")
+    wantse: bool = option(
+        False,
+        flag,
+        "Whether to estimate the standard errors of x at no cost in products. They are rough, and "
+        "can be far too low: ``covariance`` gives exact ones.",
+        "storage",
+    )
 
     def wants_standard_errors(self) -> bool:
         return self.wantse

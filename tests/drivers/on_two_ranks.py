@@ -29,6 +29,7 @@ def check_arguments_that_must_agree(folder):
     on_one_rank = {
         "checkpoint": folder / "solve.npz",
         "verify": False,
+        "covariance": True,
         "weights": np.ones(13),
         "precond": np.ones(12),
         "penalty": np.ones(12),
@@ -73,6 +74,12 @@ def check_standard_errors():
     for more in ({}, {"damp": 1, "precond": np.arange(1, 13)}):
         alone = lsqr(A, b, weights=w, **options, **more)
         assert_allclose(lsqr(**mine(weights=w[MINE], **options, **more)).se, alone.se, 1e-6)
+        alone = lsqr(A, b, weights=w, covariance=True, **more).covariance
+        assert_close(lsqr(**mine(weights=w[MINE], covariance=True, **more)).covariance, alone, 1e-6)
+    tall, data = random_problem(600, 60)  # with so many columns, one entry is found by a solve
+    options, rows = {"damp": 2, "covariance": [4]}, slice(WORLD.rank, None, 2)
+    together = lsqr(tall[rows], data[rows], space=SPACE, **options).covariance
+    assert_allclose(together, lsqr(tall, data, **options).covariance, 1e-6)
 
 
 def check_many_sides_and_the_recheck():

@@ -162,6 +162,7 @@ def test_pickled_result(pin):
     assert_array_equal(result.x, pin.x)
     assert len(result.history) == pin.ending["history"]
     assert (result.se is not None) == pin.problem.options.get("wantse", False)
+    assert result.covariance is None
     for info in (result.info, *result.history):
         assert attrs.evolve(info) == info  # which reads every field, the newer ones too
     assert result.status.name in repr(result)
