@@ -10,6 +10,7 @@ from lsqsolve.operators._operator import Operator
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import as_array
 from lsqsolve.spaces._dtypes import working_dtype
+from lsqsolve.spaces._mpi import MPISpace, MPIVectors, calling_on_all_ranks
 
 _TRIALS = 2  # calls that are given a copy, to see whether the function writes to its argument
 
@@ -92,6 +93,11 @@ class _Side:
         self.is_real = working_dtype(array.dtype, name).kind != "c"
 
 
+def _on_all_ranks(space: MPISpace, product: Callable[..., Any], *arguments: Any) -> Any:
+    with calling_on_all_ranks(space):
+        return product(*arguments)
+
+
 class OperatorMap(Map):
     def __init__(self, operator: Operator, vectors: Vectors, name: str) -> None:
         super().__init__(operator.shape, vectors)
@@ -100,6 +106,9 @@ class OperatorMap(Map):
         self._image = _Side(operator.shape[0], as_layout(operator.out_shape), vectors)
         self._domain = _Side(operator.shape[1], as_layout(operator.in_shape), vectors)
         self._results = f"the result of matvec of {name}", f"the result of rmatvec of {name}"
+        if isinstance(vectors, MPIVectors):
+            for way in "matvec", "rmatvec", "sweep", "_block":
+                setattr(self, way, partial(_on_all_ranks, vectors.space, getattr(self, way)))
 
     @property
     def real_sides(self) -> tuple[bool, bool]:

@@ -108,7 +108,7 @@ class MPIVectors(Vectors):
 
     def __init__(self, local: Vectors, space: MPISpace) -> None:
         super().__init__(local.dtype)
-        self.local, self.ranks = local, ranks_of(space)
+        self.local, self.space, self.ranks = local, space, ranks_of(space)
         self._said = self._heard = 0
         self._product_eps = self.eps
         for name in self._LOCAL:

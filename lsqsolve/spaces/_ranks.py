@@ -64,7 +64,7 @@ class Ranks:
         self._copies = {"u": None, "v": None if self.splits_v else u_comm}
         if self.splits_v and v_comm is not u_comm:
             self._join_grid()
-        self._for_errors = _duplicate(self._everyone)
+        self._for_errors, self._is_sharing = _duplicate(self._everyone), False
 
     def _join_grid(self) -> None:
         me = mpi().COMM_WORLD.Get_rank()
@@ -123,22 +123,18 @@ class Ranks:
     @contextmanager
     def sharing_errors(self, patience: float = inf) -> Iterator[None]:
         """A rank that fails waits `patience` seconds for the others, and then raises alone."""
-        comm, in_place = self._for_errors, mpi().IN_PLACE
+        if self._is_sharing:  # the outer block sees to it, which some ranks may have left by now
+            yield
+            return
+        self._is_sharing = True
         try:
             yield
         except Exception as error:
-            # Without blocking, so that the others hear of it even if they come too late.
-            count, reports = np.ones(1, np.intc), np.zeros(comm.size, _REPORT)
-            kind = next(j for j, kind in enumerate(_KINDS) if isinstance(error, kind))
-            reports[comm.rank] = True, kind, str(error) or repr(error)
-            posted = comm.Iallreduce(in_place, count), comm.Iallgather(in_place, reports.view("B"))
-            deadline = perf_counter() + patience
-            while not mpi().Request.Testall(posted):
-                if perf_counter() > deadline:
-                    _UNFINISHED.append((count, reports))
-                    break
+            self._post_failure(error, patience)
             raise
-        count = np.zeros(1, np.intc)
+        finally:
+            self._is_sharing = False
+        comm, in_place, count = self._for_errors, mpi().IN_PLACE, np.zeros(1, np.intc)
         comm.Iallreduce(in_place, count).Wait()
         if count[0]:
             reports = np.zeros(comm.size, _REPORT)
@@ -147,3 +143,16 @@ class Ranks:
             _, kind, text = reports[rank].item()
             shared = RuntimeError if _KINDS[kind] is Exception else _KINDS[kind]
             raise shared(f"on rank {rank}: {text}")
+
+    def _post_failure(self, error: Exception, patience: float) -> None:
+        """Without blocking, so that the others hear of it even if they come too late."""
+        comm, in_place = self._for_errors, mpi().IN_PLACE
+        count, reports = np.ones(1, np.intc), np.zeros(comm.size, _REPORT)
+        kind = next(j for j, kind in enumerate(_KINDS) if isinstance(error, kind))
+        reports[comm.rank] = True, kind, str(error) or repr(error)
+        posted = comm.Iallreduce(in_place, count), comm.Iallgather(in_place, reports.view("B"))
+        deadline = perf_counter() + patience
+        while not mpi().Request.Testall(posted):
+            if perf_counter() > deadline:
+                _UNFINISHED.append((count, reports))
+                return

@@ -17,7 +17,7 @@ from mpi4py import MPI
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import random_problem
 
-from lsqsolve import NLS, CheckpointError, Operator, ProtocolError, Status, lsqr, lstr, nls
+from lsqsolve import LSQR, NLS, CheckpointError, Operator, ProtocolError, Status, lsqr, lstr, nls
 from lsqsolve.spaces import MPISpace
 
 WORLD = MPI.COMM_WORLD
@@ -114,6 +114,20 @@ def check_failures_of_a_fit():
         fit(residual=failing(residual, lambda: np.full(13, np.nan), 0))
 
 
+def check_failures_of_an_operator():
+    matrix = A[MINE]
+    for at in 0, 3:
+        for failure, message in (fail, "simulation failed"), (lambda: np.ones(2), "shape"):
+            operator = Operator(
+                matrix.shape, failing(matrix.dot, failure, at), as_operator(matrix).rmatvec
+            )
+            with pytest.raises((ZeroDivisionError, RuntimeError, ValueError), match=message):
+                solve(A=operator)
+    same = Operator((len(matrix),) * 2, np.copy, np.copy)
+    with pytest.raises(ValueError, match="b must be finite"):
+        solve(weights=same, **on_first(b=np.full(13, np.nan)))
+
+
 def check_step_loops():
     solver = NLS([1.0, 1.0], len(TIMES[MINE]), space=SPACE)
     solver.step()
@@ -124,6 +138,20 @@ def check_step_loops():
     solver = lstr(A[MINE], b[MINE], radius=1.0, space=SPACE).solver
     with pytest.raises(ValueError, match="differ in extend"):
         solver.restart(0.5, extend=FIRST)
+
+
+def check_another_library_and_its_half_precision():
+    if not (find_spec("array_api_strict") and find_spec("array_api_compat")):
+        return
+    import array_api_strict as xp
+
+    mixed = on_first(A=xp.asarray(A[MINE]), b=xp.asarray(b[MINE]))
+    assert_allclose(np.from_dlpack(solve(**mixed).x), solve().x, rtol=1e-6)
+    with pytest.raises(ValueError, match="differ in unit_vectors"):
+        LSQR(mixed.get("b", b[MINE]), 12, space=SPACE)
+    with mock.patch("lsqsolve.spaces._array_api.ArrayVectors.product_eps", return_value=2.0**-10):
+        info = solve(**mixed, damp=1.0).info
+    assert WORLD.allgather(info.x_error) == [info.x_error] * 2
 
 
 def check_checkpoints(folder):
@@ -158,7 +186,9 @@ if __name__ == "__main__":
     check_watching()
     check_what_a_fit_may_differ_in()
     check_failures_of_a_fit()
+    check_failures_of_an_operator()
     check_step_loops()
+    check_another_library_and_its_half_precision()
     check_checkpoints(Path(sys.argv[1]))
     check_a_rank_that_waits_inside_the_residual()
     print("passed")
