@@ -60,14 +60,17 @@ INLINE int INDEXED(four_alike)(const INDEXED(real_arrays) *a, Py_ssize_t i, Py_s
                                      (start[3] - p - 3 * length) | (start[4] - p - 4 * length));
 }
 
-/* Row i, whose length is a constant, so that its entries stay in registers between the two loops.
- * The shortest rows then go four at a time while their length repeats, as it does in a stencil.
+/* The rows from row i on that have this length. It is a constant, so that a row's entries stay in
+ * registers between the two loops. The shortest rows go four at a time, as a stencil allows.
  * Returns the next row to do. */
 INLINE Py_ssize_t INDEXED(short_rows)(const INDEXED(real_arrays) *a, Py_ssize_t i, Py_ssize_t p,
                                       const Py_ssize_t length, const int mode) {
-    INDEXED(real_block)(a, i, p, 1, length, mode);
-    i++, p += length;
-    if (length > 3 || mode & PAIRED) return i;
+    const int singly = length > 3 || mode & PAIRED;
+    do {
+        INDEXED(real_block)(a, i, p, 1, length, mode);
+        i++, p += length;
+    } while (singly && i < a->last_row && a->row_start[i + 1] == p + length);
+    if (singly) return i;
     if (a->weight) /* decided out here, since the blocks are too short to afford the tests */
         for (; INDEXED(four_alike)(a, i, p, length); i += 4, p += 4 * length)
             INDEXED(real_block)(a, i, p, 4, length, mode);
