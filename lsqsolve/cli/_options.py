@@ -71,6 +71,7 @@ FLAGS = (
     ),
     _declared("damp"),
     Flag("penalty", str, "FILE", "Damp ‖Lx‖, for the matrix or diagonal L in this file.", _DAMPED),
+    Flag("variance", float, "NUMBER", "That of the noise, for --standard-errors.", _DAMPED),
     _declared("radius"),
     _declared("sigma"),
     _declared("p"),
@@ -102,6 +103,12 @@ def solver_options(arguments: argparse.Namespace) -> dict[str, Any]:
             options[flag.name] = value
         elif flag.is_required and method in flag.methods:
             raise ValueError(f"--method {method} needs {flag.spelling}")
+    if arguments.standard_errors:
+        if method not in _DAMPED:
+            raise ValueError(f"--standard-errors is for --method lsqr or lsmr, not {method}")
+        options["covariance"] = True
+    elif "variance" in options:
+        raise ValueError("--variance needs --standard-errors")
     if "penalty" in options:
         if "damp" not in options:
             raise ValueError("--penalty needs --damp, which says how much it weighs")

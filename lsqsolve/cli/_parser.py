@@ -80,6 +80,11 @@ def _add_outputs(solve: argparse.ArgumentParser) -> None:
         help="Write x here: .txt, .csv, .tsv, .mtx and .mat as named, - to the terminal, and any "
         "other name in NPY format.",
     )
+    add(
+        "--standard-errors",
+        action="store_true",
+        help="Give each entry of x with its name and standard error. For lsqr, lsmr.",
+    )
     add("--json", action="store_true", help="Print the report as JSON.")
     add("--plot", metavar="FILE", help="Draw the convergence here, as .png, .svg or .pdf.")
     add("--checkpoint", metavar="FILE", help="Save the solve here, or resume it from here.")

@@ -8,9 +8,9 @@ from importlib.util import find_spec
 import lsqsolve
 from lsqsolve._extras import require
 from lsqsolve.cli._dataset import read_dataset
-from lsqsolve.cli._files.writers import as_text, check_writer, write_solution
+from lsqsolve.cli._files.writers import check_writer, write_solution
 from lsqsolve.cli._options import solver_options
-from lsqsolve.cli._report import advising, json_report, text_report
+from lsqsolve.cli._report import advising, json_report, solution_of, text_report
 
 _TERMINAL = "-"
 
@@ -41,16 +41,17 @@ def solve(arguments: argparse.Namespace) -> int:
         )
     results = list(outcome) if several else [outcome]
 
+    solution = solution_of(results, outcome.x, dataset)
     # Files first: a closed pipe must not lose them.
     if arguments.output is not None and not shows_x:
-        write_solution(arguments.output, outcome.x)
+        write_solution(arguments.output, solution)
     if arguments.plot is not None:
         lsqsolve.plot_history(outcome).savefig(arguments.plot)
     if arguments.json:
         print(json_report(results, dataset, with_x=shows_x))
     else:
         if shows_x:
-            print(as_text(outcome.x, " "), end="", flush=True)
+            print(solution.as_text(" "), end="", flush=True)
         print(text_report(results, dataset), file=remarks)
     return 0 if all(result.info.converged for result in results) else 1
 

@@ -8,6 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from lsqsolve._arguments import real_number
+from lsqsolve._memory import memory_size
 from lsqsolve._warn import warn
 from lsqsolve.drivers._inverse_block import Inverter
 from lsqsolve.operators._layout import reshaped
@@ -17,6 +18,7 @@ from lsqsolve.spaces._choose import is_custom
 from lsqsolve.spaces._mpi import ranks_of
 
 _MOST_NAMED = 8  # entries in a warning
+_SQUARES = 8  # arrays as large as the covariance that its SVD holds at once
 
 
 @frozen
@@ -43,6 +45,11 @@ class CovarianceRequest:
             raise TypeError(f"covariance must be True or a list of indices, not {covariance!r}")
         if outside := [j for j in entries if not -n <= j < n]:
             raise ValueError(f"covariance names entry {outside[0]}, but x has {n} entries")
+        if _SQUARES * 8 * len(entries) ** 2 > memory_size():
+            raise ValueError(
+                f"the covariance of {len(entries):,} entries does not fit in memory: "
+                "pass a list of the few that you need as covariance="
+            )
         variance = None if variance is None else real_number(variance, "variance")
         return cls(tuple(int(j) % n for j in entries), variance)
 

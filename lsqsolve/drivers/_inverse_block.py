@@ -30,6 +30,7 @@ Array = np.ndarray[Any, Any]
 _TOLERANCE = 1e-12  # of the solves, with four digits to spare for rounding
 _OPTIONS = {"atol": _TOLERANCE, "conlim": 0.0, "reorthogonalise": "auto", "check_products": False}
 _FEWEST_ITERATIONS = 20  # in which a solve can be hoped to reach it
+_SVD_ERROR = 2e-14  # LAPACK neglects entries of a bidiagonal up to 100·eps
 _MARGIN = 4.0  # by which an error may exceed its estimate
 _BATCH = 32  # vectors in a block product, which are enough for the speed of BLAS 3
 
@@ -55,18 +56,17 @@ class Inverter:
 
     def block(self, chosen: Array, accuracy: float) -> InverseBlock:
         """`accuracy` is the relative error of a column, where it is more than rounding."""
-        free, n = self._free, len(self._free)
+        free, n, accuracy = self._free, len(self._free), max(accuracy, self._vectors.product_eps())
         itmax = n * self._passes(n) // (2 * len(chosen)) if n * n <= self._room else None
         if len(chosen) < n and (itmax is None or itmax >= _FEWEST_ITERATIONS):
             fits = self._fit_by_the_rest(chosen, itmax)
             has_converged = all(fit.solver.info.converged for fit in fits)
             if has_converged or itmax is None:
                 triangle = self._triangle(len(chosen), lambda i: fits[i].x())
-                tolerance = max(_TOLERANCE, self._vectors.product_eps(), accuracy)
-                errors = tolerance * np.array([_sensitivity(fit) for fit in fits])
+                errors = max(_TOLERANCE, accuracy) * np.array([_sensitivity(fit) for fit in fits])
                 return InverseBlock(chosen, *_inverted(triangle, errors), has_converged)
         triangle = self._triangle(n, lambda i: self._indicator(free[i]))
-        error = max(self._vectors.product_eps(), accuracy, np.finfo(float).eps * sqrt(self._rows))
+        error = max(accuracy, _SVD_ERROR * sqrt(n) + np.finfo(float).eps * sqrt(self._rows))
         return InverseBlock(free, *_inverted(triangle, error * np.hypot.reduce(abs(triangle))))
 
     def _indicator(self, entries: Any) -> Vector:
@@ -114,11 +114,15 @@ class Inverter:
                 xs = [direction(i) for i in range(first, min(first + batch, count))]
                 for i, image in enumerate(forward_block([system] * len(xs), xs), first):
                     rows[count:, i] = vectors.to_numpy(image)[band]
-            triangle = np.linalg.qr(rows, mode="r")
+            triangle = _r_factor(rows)
         parts = system.ranks.gather(triangle) if system.ranks else [triangle]
         if system.A.real_sides[1]:  # real unknowns see the real and imaginary parts as two rows
             parts = [half for part in parts for half in (part.real, part.imag)]
-        return np.linalg.qr(np.vstack(parts), mode="r") if len(parts) > 1 else triangle
+        return _r_factor(np.vstack(parts)) if len(parts) > 1 else triangle
+
+
+def _r_factor(matrix: Array) -> Array:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def _sensitivity(fit: Task[LSQR]) -> float:

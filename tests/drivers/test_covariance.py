@@ -189,6 +189,11 @@ def test_bad_arguments_are_refused_before_any_product(options, error, text):
     assert not calls
 
 
+def test_more_entries_than_fit_in_memory_are_refused():
+    with pytest.raises(ValueError, match="1,000,000 entries does not fit in memory"):
+        lsqr(sp.eye_array(10**6), np.ones(10**6), covariance=True)
+
+
 def test_it_is_absent_unless_asked_for_and_only_for_a_fixed_damp():
     assert lsqr(*random_problem()).covariance is None
     with pytest.raises(TypeError, match="covariance"):

@@ -1,15 +1,54 @@
 """Writing x in the format that the file's name asks for."""
 
+import csv
+import io
 import os
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from attrs import frozen
 
 from lsqsolve._extras import require
 from lsqsolve._warn import warn
 from lsqsolve.storage._archive import replacing
 
 _SEPARATORS = {".txt": " ", ".csv": ",", ".tsv": "\t"}
+_NOT_TEXT = re.compile(r"\s*[-+=@]|[\s(.$]*\d")  # to a spreadsheet: a formula, a number or a date
+
+
+@frozen(eq=False)
+class Solution:
+    """x, or else a table of x and its standard errors, whose rows and columns have names."""
+
+    values: Any
+    names: Sequence[str] = ()
+    headings: Sequence[str] = ()
+
+    def as_text(self, separator: str) -> str:
+        """A line for each unknown, with the fewest digits that read back as the same numbers."""
+        rows = [
+            [
+                str(value.real if self.names and not value.imag else value).strip("()")
+                for value in row
+            ]
+            for row in self.values.reshape(len(self.values), -1)
+        ]
+        if self.names:
+            named = zip(map(_as_label, self.names), rows, strict=True)
+            rows = [
+                ["name", *map(_as_label, self.headings)],
+                *([name, *row] for name, row in named),
+            ]
+        text = io.StringIO()
+        csv.writer(text, delimiter=separator, lineterminator="\n").writerows(rows)
+        return text.getvalue()
+
+
+def _as_label(name: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running or converting a name."""
+    return "'" * bool(_NOT_TEXT.match(name)) + " ".join(name.split())
 
 
 def check_writer(path: str) -> None:
@@ -20,23 +59,18 @@ def check_writer(path: str) -> None:
         warn(f"{path} is written in NumPy's NPY format: for text, end it in .csv", UserWarning)
 
 
-def write_solution(path: str, x: Any) -> None:
+def write_solution(path: str, solution: Solution) -> None:
+    x = solution.values
     suffix, columns = _suffix(path), x.reshape(len(x), -1)
     with replacing(path) as file:
         if suffix in _SEPARATORS:
-            file.write(as_text(x, _SEPARATORS[suffix]).encode())
+            file.write(solution.as_text(_SEPARATORS[suffix]).encode())
         elif suffix == ".mtx":
             _scipy_io(path).mmwrite(file, columns, symmetry="general")
         elif suffix == ".mat":
             _scipy_io(path).savemat(file, {"x": columns})
         else:
             np.save(file, x)
-
-
-def as_text(x: Any, separator: str) -> str:
-    """Return a line for each unknown, with the fewest digits that read back as the same x."""
-    rows = x.reshape(len(x), -1)
-    return "".join(separator.join(str(value).strip("()") for value in row) + "\n" for row in rows)
 
 
 def _suffix(path: str) -> str:
