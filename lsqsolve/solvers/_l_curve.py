@@ -1,7 +1,7 @@
 """The L-curve, which the bidiagonal gives for no product."""
 
 from math import inf, sqrt
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from attrs import evolve, frozen
@@ -12,12 +12,13 @@ from lsqsolve.methods._two_pass import TwoPass
 from lsqsolve.spaces._numpy import as_numpy
 
 _Array = np.ndarray[Any, np.dtype[np.float64]]
+_Mark = tuple[float, float, float]  # λ, ‖Ax − b‖ and ‖x‖
 
 _POINTS = 100
 _TRUSTED = 0.01  # a point is drawn solid if x_error is below this times ‖x‖
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class LCurve:
     """How the residual and the length of x trade off as the multiplier λ varies.
 
@@ -47,11 +48,13 @@ class LCurve:
     r_norm: _Array
     x_norm: _Array
     x_error: _Array
+    _own: ClassVar[_Mark | None] = None  # the solver's own point, which `l_curve` puts here
 
     def plot(self) -> Any:
         """Draw ‖x‖ against ‖Ax − b‖ on logarithmic axes (extra ``plot``).
 
-        The line is dotted where ``x_error`` is above 1 % of ‖x‖.
+        The line is dotted where ``x_error`` is above 1 % of ‖x‖. The solver's own point is marked,
+        and so is the corner: the point farthest below the straight line between the curve's ends.
 
         Returns
         -------
@@ -67,7 +70,6 @@ class LCurve:
         trusted = error <= _TRUSTED * x
         if not trusted.all():
             axes.plot(r, x, ":", color="C0", label="x may be off by more than 1 %")
-            axes.legend(loc="lower left")
         axes.plot(r, np.where(trusted, x, np.nan), color="C0")
         axes.set(xscale="log", yscale="log", xlabel="‖Ax − b‖", ylabel="‖x‖", title="L-curve")
         axes.margins(0.15)
@@ -76,7 +78,23 @@ class LCurve:
             axes.plot(r[i], x[i], "o", color="C0", markersize=4)
             label = f"λ = {multipliers[i]:.2g}"
             axes.annotate(label, (r[i], x[i]), xytext=(5, 4), textcoords="offset points", size=9)
+        corner = None if (at := _corner(r, x)) is None else (multipliers[at], r[at], x[at])
+        for name, mark, style in (("chosen", self._own, "C3*"), ("corner", corner, "C2x")):
+            if mark is not None and min(mark[1:]) > 0.0:
+                axes.plot(*mark[1:], style, markersize=11, label=f"{name}: λ = {mark[0]:.2g}")
+        if axes.get_legend_handles_labels()[1]:
+            axes.legend(loc="upper right")
         return figure
+
+
+def _corner(r: _Array, x: _Array) -> int | None:
+    """Unlike the greatest curvature, this point stays put when an axis is stretched."""
+    (drawn,) = np.nonzero((r > 0.0) & (x > 0.0))
+    if not len(drawn):
+        return None
+    across, up = (z - z[0] for z in np.log([r[drawn], x[drawn]]))
+    below_chord = across * up[-1] - up * across[-1]
+    return int(drawn[np.argmax(below_chord)]) if below_chord.max() > 0.0 else None
 
 
 def _spread_out(r: _Array, x: _Array) -> list[int]:
@@ -106,7 +124,9 @@ def l_curve(method: TwoPass, multipliers: Any, own: float) -> LCurve:
 
     table = np.array([norms(value) for value in values.ravel().tolist()]).reshape(-1, 3)
     r_norm, x_norm, x_error = (column.reshape(values.shape) for column in table.T)
-    return LCurve(multipliers=values, r_norm=r_norm, x_norm=x_norm, x_error=x_error)
+    curve = LCurve(multipliers=values, r_norm=r_norm, x_norm=x_norm, x_error=x_error)
+    vars(curve)["_own"] = (own, *norms(own)[:2]) if k else None
+    return curve
 
 
 def _around(own: float, method: TwoPass) -> _Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from ill_posed import ill_posed, problem_with
+from ill_posed import KERNELS, ill_posed, problem_with
 from numpy.testing import assert_allclose
 from problems import drive, galahad, norm, solved
 
@@ -62,3 +62,27 @@ def test_the_plot():
     assert_allclose(dotted.get_xydata(), np.column_stack([curve.r_norm, curve.x_norm]))
     assert list(np.isnan(solid.get_ydata())[[0, -1]]) == [True, False]
     assert (axes.get_xscale(), len(axes.texts)) == ("log", 7)
+
+
+def marks_of(curve):
+    pytest.importorskip("matplotlib")
+    (axes,) = curve.plot().axes
+    named = (line for line in axes.lines if ": λ = " in line.get_label())
+    return {line.get_label().partition(":")[0]: line.get_xydata()[0] for line in named}
+
+
+def test_the_plot_marks_the_choice_and_the_corner():
+    A, b, oracle = ill_posed("shaw", 60)
+    solver = solved(LSTR, A, b, radius=norm(oracle.damped(1e-7)), reorthogonalise=60)
+    marks = marks_of(solver.l_curve(np.logspace(-10, -1, 60)))
+    assert_allclose(marks["chosen"], [norm(A @ solver.x - b), norm(solver.x)], rtol=1e-6)
+
+    # At the corner the residual has just come down to the noise, and x has yet to grow.
+    _, truth = KERNELS["shaw"](60)
+    assert_allclose(marks["corner"], [norm(A @ truth - b), norm(truth)], rtol=0.1)
+
+
+@pytest.mark.parametrize("multipliers", [[], [1.0], [1.0, 1.0, 2.0], np.logspace(0, 2)])
+def test_a_curve_without_a_corner(multipliers):
+    solver = solved(LSTR, np.diag([1.0, 2.0]), np.ones(2), radius=0.5)
+    assert list(marks_of(solver.l_curve(multipliers))) == ["chosen"]
