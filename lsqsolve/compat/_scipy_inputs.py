@@ -8,6 +8,7 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import NDArray
 
+from lsqsolve.operators._arrays import merged
 from lsqsolve.operators._operator import Operator
 from lsqsolve.operators._recognising import is_operator
 
@@ -91,7 +92,7 @@ def _matrix(A: Any) -> Any:
 
 
 def _vector(values: Any, name: str, length: int) -> Array:
-    vector = _numbers(values.toarray() if hasattr(values, "toarray") else values, name)
+    vector = _numbers(merged(values).toarray() if hasattr(values, "toarray") else values, name)
     if vector.size != length or length not in (1, *vector.shape):
         raise ValueError(
             f"{name} must have {length} entries to fit A, but has shape {vector.shape}"

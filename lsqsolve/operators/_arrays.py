@@ -17,6 +17,38 @@ def is_sparse(value: Any) -> bool:
     return sparse is not None and bool(sparse.issparse(value))
 
 
+def compressed(matrix: Any) -> Any:
+    """A SciPy matrix as CSR or CSC, in its own type.
+
+    SciPy would add up the entries that share a place, and in a narrow type their sum may overflow
+    or be rounded. Then they are kept apart, since a product widens each before it adds them.
+    """
+    if matrix.format in ("csr", "csc"):
+        return matrix
+    by_rows = matrix.tocsr()
+    if matrix.format != "coo" or by_rows.nnz == matrix.nnz or matrix.dtype in (float, complex):
+        return by_rows
+    order = np.argsort(matrix.row, kind="stable")
+    starts = np.searchsorted(matrix.row[order], np.arange(matrix.shape[0] + 1))
+    return type(by_rows)((matrix.data[order], matrix.col[order], starts), shape=matrix.shape)
+
+
+def merged(matrix: Any) -> Any:
+    """A SciPy matrix if no entries share a place, or else a copy of it in double precision."""
+    if getattr(matrix, "has_canonical_format", True):
+        return matrix
+    wide = matrix.copy()
+    wide.data = wide.data.astype(np.result_type(wide.dtype, float), copy=False)
+    wide.sum_duplicates()
+    return wide
+
+
+def densified(matrix: Any) -> Any:
+    """A SciPy matrix as an array, where whole numbers may have become floats."""
+    array = merged(matrix).toarray()
+    return array.astype(matrix.dtype, copy=False) if matrix.dtype.kind in "fc" else array
+
+
 def check_structure(matrix: Any, name: str) -> None:
     """Refuse a CSR or CSC array whose indices would take SciPy outside its arrays."""
     starts, index = matrix.indptr, matrix.indices
@@ -35,7 +67,7 @@ def check_structure(matrix: Any, name: str) -> None:
 def as_numbers(value: Any, name: str) -> Any:
     """Return a dense array of any library. A table of mixed columns becomes one of floats."""
     if type(value) is not np.ndarray:
-        value = value.toarray() if is_sparse(value) else as_array(value, name)
+        value = densified(value) if is_sparse(value) else as_array(value, name)
     if not (isinstance(value, np.ndarray) and value.dtype.hasobject and value.ndim):
         return value
     kinds = set(map(type, value.flat))

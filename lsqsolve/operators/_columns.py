@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lsqsolve.backends._stored import stored_matrix
-from lsqsolve.operators._arrays import check_structure, is_sparse
+from lsqsolve.operators._arrays import is_sparse
 from lsqsolve.operators._compiled import compiled_column_squares
 from lsqsolve.spaces._base import Vector, Vectors
 
@@ -25,16 +25,6 @@ def column_lengths(matrix: Any, weights: Vector | None, vectors: Vectors) -> Vec
             doubtful = np.flatnonzero(~((squares > _LOW) & (squares < _HIGH)))
             lengths[doubtful] = _lengths_without_squares(matrix[:, doubtful], rows)
     return lengths
-
-
-def merged(matrix: Any, name: str) -> Any:
-    """The matrix, or a copy of it in which repeated sparse entries have been added up."""
-    if is_sparse(matrix):
-        check_structure(matrix, name)
-        if not matrix.has_canonical_format:
-            matrix = matrix.copy()
-            matrix.sum_duplicates()
-    return matrix
 
 
 def _dense_squares(matrix: Any, rows: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lsqsolve.operators._arrays import as_numbers, flat, is_sparse
+from lsqsolve.operators._arrays import as_numbers, compressed, flat, is_sparse
 from lsqsolve.operators._layout import Layout, Shaped, reshaped
 from lsqsolve.operators._operator import Operator
 
@@ -20,7 +20,7 @@ def recognise(value: Any, name: str) -> Any:
         raise TypeError(f"{name} must be a matrix or an Operator, not {type(value).__name__}")
     if len(matrix.shape) != 2:
         raise ValueError(f"{name} must be two-dimensional, but has shape {tuple(matrix.shape)}")
-    return matrix.tocsr() if is_sparse(matrix) and matrix.format not in ("csr", "csc") else matrix
+    return compressed(matrix) if is_sparse(matrix) else matrix
 
 
 def recognise_factor(value: Any, name: str, layout: Layout | None) -> Any:

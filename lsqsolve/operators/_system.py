@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 from attrs import define, evolve, field
 
+from lsqsolve.operators._arrays import check_structure, is_sparse, merged
 from lsqsolve.operators._calling import OperatorMap
-from lsqsolve.operators._columns import column_lengths, merged
+from lsqsolve.operators._columns import column_lengths
 from lsqsolve.operators._compiled import is_much_faster_by_rows
 from lsqsolve.operators._factors import Factor, Fingerprint, fingerprint, sample
 from lsqsolve.operators._maps import AtUnitLength, Diagonal, Map, OverRanks, Stacked, Sweeping
@@ -182,11 +183,19 @@ class LinearSystem:
 
     @property
     def exact_column_lengths(self) -> Vector:
-        def find() -> Vector:
-            matrix = merged(self.matrix, "A")
-            return self.column_lengths if matrix is self.matrix else self._lengths_of(matrix)
+        if self.merged_matrix is self.matrix:
+            return self.column_lengths
+        return self._shared("exact lengths", lambda: self._lengths_of(self.merged_matrix))
 
-        return self._shared("exact lengths", find)
+    @property
+    def merged_matrix(self) -> Any:
+        """A, in which no two entries of a SciPy matrix share a place."""
+
+        def merge() -> Any:
+            check_structure(self.matrix, "A")
+            return merged(self.matrix)
+
+        return self._shared("merged", merge) if is_sparse(self.matrix) else self.matrix
 
     def _lengths_of(self, matrix: Any) -> Vector:
         vectors = self.vectors

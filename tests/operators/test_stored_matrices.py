@@ -24,6 +24,7 @@ from lsqsolve import (
     lstr,
     run,
 )
+from lsqsolve.compat.scipy import lsqr as scipy_lsqr
 
 
 def wide_indices(A):
@@ -137,3 +138,37 @@ def test_a_callback_may_sort_the_matrix(kind, types, index):
     assert not A.has_sorted_indices
     expected = Oracle(A.toarray(), b).solve()
     assert_close(lsqr(A, b, callback=lambda _: A.sort_indices()).x, expected, 1e-6)
+
+
+def repeated(form, values, dtype):
+    """The 1 × 1 matrix that has all these values at its one place."""
+    values, zeros = np.array(values, dtype), np.zeros(len(values), int)
+    if form == "coo":
+        return sp.coo_array((values, (zeros, zeros)), shape=(1, 1))
+    values = values.reshape(-1, 1, 1) if form == "bsr" else values
+    return getattr(sp, f"{form}_array")((values, zeros, [0, len(zeros)]), shape=(1, 1))
+
+
+@pytest.mark.parametrize("form", ["coo", "csr", "csc", "bsr"])
+@pytest.mark.parametrize(
+    ("values", "dtype"),
+    [([200, 100], "uint8"), ([1, 1], bool), ([2**62, 2**62], "int64"), ([1, 2**-30], "float32")],
+)
+def test_entries_that_share_a_place_are_widened_and_then_added(form, values, dtype):
+    M, total, one = repeated(form, values, dtype), float(sum(values)), np.ones((1, 1))
+    assert_close(lsqr(M, [total]).x, [1.0], 1e-14)
+    assert_close(scipy_lsqr(M, [total])[0], [1.0], 1e-14)
+    assert_close(lstr(M, [total], radius=total / 2, inverse_scale="columns").x, [0.5], 1e-14)
+    if dtype != "float32":  # as a vector it keeps that type
+        assert_close(lsqr(one, M).x, [total], 1e-14)
+        assert_close(lsqr(one, [1.0], weights=M, damp=total).x, [0.5], 1e-14)
+    assert_close(scipy_lsqr(one, M)[0], [total], 1e-14)
+    assert M.nnz == 2
+
+
+def test_entries_that_are_kept_apart_stay_in_their_rows():
+    rng = np.random.default_rng(0)
+    places, values = (rng.integers(1, 9, 200), rng.integers(0, 5, 200)), rng.integers(0, 256, 200)
+    A, dense = sp.coo_matrix((values.astype("uint8"), places), shape=(10, 5)), np.zeros((10, 5))
+    np.add.at(dense, places, values)
+    assert_close(lsqr(A, dense @ np.arange(5.0)).x, np.arange(5.0), 1e-8)

@@ -8,6 +8,7 @@ import numpy as np
 
 from lsqsolve._extras import require
 from lsqsolve.cli._files.arrays import Arrays, require_room, worth_loading
+from lsqsolve.operators._arrays import compressed, merged
 from lsqsolve.storage._archive import read_npy_header
 
 
@@ -51,4 +52,4 @@ def read_npz(stream: IO[bytes]) -> Arrays:
     matrix = require("scipy.sparse", "cli", "Reading a sparse .npz file").load_npz(stream)
     if hasattr(matrix, "check_format"):
         matrix.check_format(full_check=True)
-    return Arrays({"": matrix if matrix.format == "csc" else matrix.tocsr()})
+    return Arrays({"": compressed(merged(matrix))})
