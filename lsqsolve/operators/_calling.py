@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from functools import partial
+from math import sqrt
 from typing import Any
 
 from lsqsolve.operators._layout import Layout, as_layout, structured
 from lsqsolve.operators._maps import Function, Map, by_columns
 from lsqsolve.operators._operator import Operator
+from lsqsolve.operators._recognising import ForeignOperator
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import as_array
 from lsqsolve.spaces._dtypes import working_dtype
 from lsqsolve.spaces._mpi import MPISpace, MPIVectors, calling_on_all_ranks
+from lsqsolve.spaces._probe import irregular
 
 _TRIALS = 2  # calls that are given a copy, to see whether the function writes to its argument
 
@@ -103,6 +106,7 @@ class OperatorMap(Map):
         super().__init__(operator.shape, vectors)
         self.operator, self._name = operator, name
         self.least_block = 1 if operator.matmat or operator.rmatmat else None
+        self._blocks: dict[str, bool] = {}  # whether each way has a block product
         self._image = _Side(operator.shape[0], as_layout(operator.out_shape), vectors)
         self._domain = _Side(operator.shape[1], as_layout(operator.in_shape), vectors)
         self._results = f"the result of matvec of {name}", f"the result of rmatvec of {name}"
@@ -129,15 +133,38 @@ class OperatorMap(Map):
         return z, self._domain.take(back, "the second result of sweep")
 
     def matmat(self, vs: list[Vector]) -> list[Vector]:
-        return self._block("matmat", self._domain, self._image, vs) or super().matmat(vs)
+        return self._block("matmat", vs) if self._has_block("matmat") else super().matmat(vs)
 
     def rmatmat(self, us: list[Vector]) -> list[Vector]:
-        return self._block("rmatmat", self._image, self._domain, us) or super().rmatmat(us)
+        return self._block("rmatmat", us) if self._has_block("rmatmat") else super().rmatmat(us)
 
-    def _block(self, way: str, source: _Side, target: _Side, xs: list[Vector]) -> list[Vector]:
-        """The products by the operator's own "matmat" or "rmatmat", or none if it lacks that."""
-        if not (self.least_block and (function := getattr(self.operator, way))):
-            return []
+    def _has_block(self, way: str) -> bool:
+        if way not in self._blocks:
+            is_given = bool(self.least_block and getattr(self.operator, way))
+            needs_trial = is_given and isinstance(self.operator, ForeignOperator)
+            self._blocks[way] = self._block_agrees(way) if needs_trial else is_given
+        return self._blocks[way]
+
+    def _block_agrees(self, way: str) -> bool:
+        """Whether the first of two columns gets the product that it gets as a vector."""
+        vectors, (m, n) = self.vectors, self.shape
+        single, size, norm, image_norm = self.matvec, n, vectors.v_norm, vectors.u_norm
+        if way == "rmatmat":
+            single, size, norm, image_norm = self.rmatvec, m, image_norm, norm
+        pair = [vectors.from_numpy(x, "v") for x in irregular(2 * size).reshape(2, size)]
+        pair = [vectors.scale(x, vectors.normaliser(norm(x))) for x in pair]
+        alone = vectors.copy(single(pair[0]))
+        try:
+            in_block = self._block(way, pair)[0]
+        except Exception:  # a function for vectors may well fail on columns
+            return False
+        misfit = image_norm(vectors.combine(in_block, alone, 1.0, -1.0))
+        return misfit <= sqrt(vectors.eps) * image_norm(alone)
+
+    def _block(self, way: str, xs: list[Vector]) -> list[Vector]:
+        """The products by the operator's own "matmat" or "rmatmat"."""
+        function, sides = getattr(self.operator, way), (self._domain, self._image)
+        source, target = sides if way == "matmat" else sides[::-1]
 
         def product(columns: Any) -> Any:
             name = f"the result of {way} of {self._name}"

@@ -11,6 +11,10 @@ from lsqsolve.operators._layout import Layout, Shaped, reshaped
 from lsqsolve.operators._operator import Operator
 
 
+class ForeignOperator(Operator):
+    """Another package's, whose block products may be stand-ins that nobody has vouched for."""
+
+
 def recognise(value: Any, name: str) -> Any:
     """Return an `Operator`, a CSR or CSC array, a NumPy array, or another library's matrix."""
     if is_operator(value):
@@ -47,7 +51,7 @@ def _as_operator(value: Any, name: str) -> Operator:
         return value
     if not (hasattr(value, "rmatvec") and hasattr(value, "shape")):
         raise TypeError(f"{name} has matvec, but needs rmatvec and shape as well")
-    return Operator(
+    return ForeignOperator(
         value.shape,
         value.matvec,
         value.rmatvec,
@@ -70,7 +74,8 @@ def _has_block_product(value: Any, name: str) -> bool:
     """Whether "matmat" or "rmatmat" is more than SciPy's stand-in.
 
     That one hands ``matvec`` arrays of shape (n, 1), which a function written for vectors may
-    get wrong in silence. SciPy has no public way to tell whether it is in use.
+    get wrong in silence. SciPy has no public way to tell whether it is in use. What passes here,
+    as any other package's stand-in does, is tried against ``matvec`` before it is used.
     """
     base = getattr(sys.modules.get("scipy.sparse.linalg"), "LinearOperator", None)
     if base is None or not isinstance(value, base):

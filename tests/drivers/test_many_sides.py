@@ -1,6 +1,7 @@
 """Many right-hand sides in one call."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from problems import (
     scaling_name,
     tight,
 )
+from scipy.fft import dct, idct
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import lsqsolve.drivers._launch
@@ -100,6 +102,56 @@ def test_scipys_stand_in_for_matmat_is_not_used():
     A = LinearOperator((4, 4), along_last_axis, lambda x: np.roll(x, -1, axis=-1), dtype=float)
     for operator in (A, 1 * A, A.H.H):
         assert_allclose(lsqr(operator, np.eye(4)).x, np.roll(np.eye(4), -1, axis=0))
+
+
+class Columnwise:
+    """An operator whose block products hand its functions columns of shape (n, 1), as CuPy's do."""
+
+    def __init__(self, forward, adjoint):
+        self.shape, self.dtype, self._functions = (16, 16), np.dtype(float), (forward, adjoint)
+
+    def matvec(self, v):
+        return self._functions[0](v)
+
+    def rmatvec(self, u):
+        return self._functions[1](u)
+
+    def matmat(self, V):
+        return np.hstack([self.matvec(v[:, None]) for v in V.T])
+
+    def rmatmat(self, U):
+        return np.hstack([self.rmatvec(u[:, None]) for u in U.T])
+
+
+def into_one_buffer(function, buffer):
+    return lambda x: np.add(function(x.ravel()), 0.0, out=buffer).reshape(x.shape)
+
+
+@pytest.mark.parametrize(
+    "functions",
+    [
+        (partial(dct, norm="ortho"), partial(idct, norm="ortho")),
+        (lambda x: np.convolve(x, [1, 3, 1], "same"),) * 2,  # raises
+        (lambda x: np.arange(1, 17) * x,) * 2,  # broadcasts
+        (into_one_buffer(np.flip, np.empty(16)),) * 2,
+    ],
+)
+@pytest.mark.parametrize("wrap", [lambda A: A, aslinearoperator])
+def test_a_block_product_that_is_not_one_is_not_used(functions, wrap):
+    A, B = Columnwise(*functions), random_problem(16, 3)[0]
+    dense = np.column_stack([A.matvec(column).copy() for column in np.eye(16)])
+    assert_close(lsqr(wrap(A), B).x, np.linalg.solve(dense, B), 1e-6)
+
+
+def test_a_true_block_product_of_another_package_costs_one_trial_each_way():
+    (A, B), axes = sides(), []
+
+    def times(M):
+        return lambda X: axes.append(X.ndim) or M @ X
+
+    operator = LinearOperator(A.shape, times(A), times(A.T), times(A), float, times(A.T))
+    assert_close(lsqr(operator, B).x, np.linalg.pinv(A) @ B, 1e-6)
+    assert axes.count(1) == 2
 
 
 def test_one_warning_names_the_columns():
