@@ -31,6 +31,7 @@ ByColumn = Real | Sequence[float] | np.ndarray[Any, Any]
 
 class _CallKeywords(TypedDict, Generic[_S], total=False):
     weights: Any
+    keepdims: bool
     verify: bool
     callback: Callable[[_S], object] | None
     progress: bool
@@ -60,11 +61,12 @@ class _LstrKeywords(_TwoPassKeywords[LSTR], LstrKeywords, total=False):
 def _one_call(kind: type[Solver]) -> Callable[[_F], _F]:
     """Spell out, for ``help`` and editors, all that `solve` takes for this solver."""
     options, types = options_class(kind), _CallKeywords.__annotations__
+    defaults = {**dict.fromkeys(factor_names(kind)), "keepdims": False, **WATCH_DEFAULTS}
     shared = [
         inspect.Parameter(
             name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=types.get(name, Any)
         )
-        for name, default in {**dict.fromkeys(factor_names(kind)), **WATCH_DEFAULTS}.items()
+        for name, default in defaults.items()
     ]
 
     def decorate(function: _F) -> _F:
@@ -109,6 +111,8 @@ def lsqr(
     penalty : array or operator, optional
         L, by default the identity: a vector for a diagonal, which may hold zeros, or a matrix or
         an operator with n columns. It acts only if ``damp`` is above 0.
+    keepdims : bool
+        Whether a b of shape (m, 1) gives an x of shape (n, 1), and not a flat one.
     verify : bool
         Whether to recheck a converged x with two more products, which ``info.products`` does not
         count. The true norms go into ``info``, and a warning says if they contradict the claim.
@@ -159,7 +163,7 @@ def lsmr(
     ----------
     A, b, covariance, variance, weights, precond, penalty
         As for `lsqr`.
-    verify, callback, progress, checkpoint, checkpoint_every
+    keepdims, verify, callback, progress, checkpoint, checkpoint_every
         As for `lsqr`.
     **options
 
@@ -191,7 +195,7 @@ def lstr(A: Any, b: Any, *, radius: ByColumn, **options: Unpack[_LstrKeywords]) 
 
     Parameters
     ----------
-    A, b, weights, verify, callback, progress, checkpoint, checkpoint_every
+    A, b, weights, keepdims, verify, callback, progress, checkpoint, checkpoint_every
         As for `lsqr`.
     radius : float or sequence
         The radius of the trust region, above 0, or one for each column of b.
@@ -229,7 +233,7 @@ def lsrt(
 
     Parameters
     ----------
-    A, b, weights, verify, callback, progress, checkpoint, checkpoint_every
+    A, b, weights, keepdims, verify, callback, progress, checkpoint, checkpoint_every
         As for `lsqr`.
     sigma, p : float or sequence
         The weight of the penalty, above 0, and its order, at least 2, or one for each column of b.
@@ -267,7 +271,7 @@ def lsdp(
 
     Parameters
     ----------
-    A, b, weights, verify, callback, progress, checkpoint, checkpoint_every
+    A, b, weights, keepdims, verify, callback, progress, checkpoint, checkpoint_every
         As for `lsqr`.
     noise : float or sequence
         The length of the noise in Wb, or one for each column of b. Below the least residual, the

@@ -8,7 +8,7 @@ from attrs import evolve
 from lsqsolve.drivers._transform import Transform
 from lsqsolve.operators._arrays import GivenVectors
 from lsqsolve.operators._factors import Factor
-from lsqsolve.operators._layout import Layout, as_layout
+from lsqsolve.operators._layout import Layout, Shaped, as_layout
 from lsqsolve.operators._matrices import as_map
 from lsqsolve.operators._operator import Operator
 from lsqsolve.operators._recognising import pylops_layouts, recognise, recognise_factor
@@ -59,6 +59,12 @@ class Inputs:
         self.weights = recognise_factor(weights, "weights", self.b_layout)
         self.scaling = self._recognised(precond if inverse_scale is None else inverse_scale)
         self.penalty = recognise_factor(penalty, "penalty", self.x_layout)
+
+    def keep_dimensions(self) -> None:
+        """Have x come back with a last axis of length 1 if b has one, as for several columns."""
+        if self.b.is_column and (self.layout is None or isinstance(self.layout, Shaped)):
+            shape = self.layout.shape if self.layout and self.b.shaped else self.matrix.shape[1:]
+            self.layout = Shaped((*shape, 1))
 
     def _layouts(self, A: Any) -> tuple[Layout | None, Layout | None]:
         if isinstance(A, Operator):

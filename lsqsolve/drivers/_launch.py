@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 
 from attrs import evolve
 
+from lsqsolve._arguments import flag
 from lsqsolve.drivers._covariance import Covariance, CovarianceRequest
 from lsqsolve.drivers._finishing import FinishedTask, finish, warn_caller
 from lsqsolve.drivers._inputs import Inputs, refuse_other_scaling, scaled, split_by_column
@@ -83,6 +84,8 @@ class _Call(Generic[_S]):
             refuse_other_scaling(given, declared.scaling_name, kind.__name__.lower())
             self._inputs = Inputs(A, b, x0, space=space, **factors)
             count, n = self._inputs.b.count, self._inputs.matrix.shape[1]
+            if flag(given.pop("keepdims", False), "keepdims"):
+                self._inputs.keep_dimensions()
             self._covariance = None
             if declared.has_fixed_damp:
                 wanted = given.pop("covariance", None), given.pop("variance", None)

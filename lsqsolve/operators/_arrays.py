@@ -104,19 +104,22 @@ class GivenVectors:
     size: int
     count: int | None = None
     shaped: bool = False  # whether it came in a layout of two or more axes
+    is_column: bool = False  # whether it is one vector that came with a last axis of length 1
 
     @classmethod
     def read(cls, value: Any, name: str, size: int, layout: Layout | None) -> "GivenVectors":
-        shaped = False
-        if isinstance(layout, Shaped) and len(layout.shape) > 1:
+        shaped, given = False, None
+        if layout is None or isinstance(layout, Shaped) or hasattr(value, "shape"):
             value = as_numbers(value, name)
             given = tuple(value.shape)
-            if given != (size, 1) and layout.shape in (given, given[:-1]):
-                value, layout, shaped = reshaped(value, (size, -1)), None, True
+        own_shape = layout.shape if isinstance(layout, Shaped) else ()
+        if given and len(own_shape) > 1 and given != (size, 1) and own_shape in (given, given[:-1]):
+            value, layout, shaped = reshaped(value, (size, -1)), None, True
         values = flat(value, name, layout)
         shape = tuple(values.shape)
         if len(shape) == 1:
-            return cls(values, name, size, None, shaped)
+            is_column = given in ((size, 1), (*(own_shape or shape), 1)) and given != own_shape
+            return cls(values, name, size, None, shaped, is_column)
         if len(shape) == 2 and shape[0] == size and shape[1]:
             return cls(values, name, size, shape[1], shaped)
         own = f"{layout.shape} or " if isinstance(layout, Shaped) else ""

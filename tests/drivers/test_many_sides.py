@@ -154,6 +154,34 @@ def test_a_true_block_product_of_another_package_costs_one_trial_each_way():
     assert axes.count(1) == 2
 
 
+@each_solver
+@pytest.mark.parametrize("form", [np.asarray, np.ndarray.tolist, sp.csr_array])
+def test_keepdims_gives_a_column_for_a_column(kind, form):
+    A, B = sides(2)
+    flat = one_call(kind, A, form(B[:, :1])).x
+    assert flat.shape == (12,)
+    assert_array_equal(one_call(kind, A, form(B[:, :1]), keepdims=True).x, flat[:, None])
+    assert one_call(kind, A, B[:, 0], keepdims=True).x.shape == (12,)
+    assert one_call(kind, A, B, keepdims=True).x.shape == (12, 2)
+
+
+@pytest.mark.parametrize(
+    ("out_shape", "given", "expected"),
+    [
+        ((3, 2), (3, 2, 1), (2, 3, 1)),
+        ((3, 2), (6, 1), (6, 1)),
+        ((3, 2), (3, 2), (2, 3)),
+        ((6, 1), (6, 1), (2, 3)),
+    ],
+)
+def test_keepdims_with_an_operator_on_images(out_shape, given, expected):
+    forward, adjoint = lambda v: v.reshape(out_shape), lambda u: u.reshape(2, 3)
+    A = Operator(forward, adjoint, in_shape=(2, 3), out_shape=out_shape)
+    result = lsqr(A, np.arange(6.0).reshape(given), keepdims=True, wantse=True)
+    assert_allclose(result.x, np.arange(6.0).reshape(expected), atol=1e-14)
+    assert result.se.shape == expected
+
+
 def test_one_warning_names_the_columns():
     with pytest.warns(ConvergenceWarning, match="For columns 0, 2 of b") as caught:
         results = lsqr(diag(1, 2, 3, 4), np.tri(4)[:, [0, 3, 1, 3]], itmax=1)

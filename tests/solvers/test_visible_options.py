@@ -52,7 +52,9 @@ def test_the_typed_keywords_are_the_declared_options(name):
     (keywords,) = typing.get_args(hints.pop("options"))
     setup = {"dtype", "space", "out"} | ({"x0"} if "damp" in declared(name) else set())
     if name.islower():
-        setup |= set(inspect.signature(lsqsolve.run).parameters) - {"solver", "A", "b"}
+        setup |= set(inspect.signature(lsqsolve.run).parameters) - {"solver", "A", "b"} | {
+            "keepdims"
+        }
         setup -= {"inverse_scale"} if "x0" in setup else {"precond", "penalty"}
     assert (
         set((typing.get_origin(keywords) or keywords).__annotations__)
