@@ -147,10 +147,10 @@ class OperatorMap(Map):
 
     def _block_agrees(self, way: str) -> bool:
         """Whether the first of two columns gets the product that it gets as a vector."""
-        vectors, (m, n) = self.vectors, self.shape
-        single, size, norm, image_norm = self.matvec, n, vectors.v_norm, vectors.u_norm
-        if way == "rmatmat":
-            single, size, norm, image_norm = self.rmatvec, m, image_norm, norm
+        vectors, is_forward = self.vectors, way == "matmat"
+        single, size = (self.matvec, self.shape[1]) if is_forward else (self.rmatvec, self.shape[0])
+        norms: list[Callable[[Vector], float]] = [vectors.v_norm, vectors.u_norm]
+        norm, image_norm = norms if is_forward else norms[::-1]
         pair = [vectors.from_numpy(x, "v") for x in irregular(2 * size).reshape(2, size)]
         pair = [vectors.scale(x, vectors.normaliser(norm(x))) for x in pair]
         alone = vectors.copy(single(pair[0]))
