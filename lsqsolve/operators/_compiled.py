@@ -15,6 +15,7 @@ _WORK_FOR_THREADS = 1 << 16  # entries
 _LARGE = 1 << 19  # entries
 _CACHED = 1 << 14  # columns
 _TALL = 1 << 18  # rows
+_HUGE_PAGE = 2 << 20  # bytes
 _LARGEST_COPY = 256 << 20  # bytes
 # On Zen 4 a sweep was fastest with panels of this size, but of no fewer than 128 rows. With rows
 # that make a panel twice as large, it gained little over two passes.
@@ -68,7 +69,7 @@ class _Rows:
                 column_scale=column_scale,
                 scaled=None if column_scale is None else np.empty_like(column_scale),
                 sums=np.zeros(parts * width * columns),
-                pairs=np.empty(2 * parts * columns) if self.pairing_pays(parts) else None,
+                pairs=_on_huge_pages(2 * parts * columns) if self.pairing_pays(parts) else None,
                 rows=rows,
                 columns=columns,
                 item_size=self.values.itemsize // width,
@@ -80,6 +81,12 @@ class _Rows:
             )
         except ValueError as error:
             raise ValueError(f"A is not a valid sparse matrix: {error}") from None
+
+
+def _on_huge_pages(count: int) -> Any:
+    """Doubles that are quick to reach at random. NumPy asks for huge pages from a size of two."""
+    block = np.empty(count + 2 * _HUGE_PAGE // 8)
+    return block[-block.ctypes.data % _HUGE_PAGE // 8 :][:count]
 
 
 def _is_readable(array: Any, dtype: Any) -> bool:
