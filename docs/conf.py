@@ -17,8 +17,8 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "numpydoc",
-    "sphinxcontrib.mermaid",
-    # These three are in _site.
+    # These four are in _site.
+    "keyword_groups",
     "reference_pages",
     "linked_names",
     "formulas",
@@ -26,7 +26,7 @@ extensions = [
 
 # Only Markdown that a code host also understands.
 myst_enable_extensions = ["dollarmath"]
-myst_fence_as_directive = ["mermaid", "math"]
+myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
 
 add_module_names = False
@@ -52,5 +52,3 @@ html_static_path = ["_site/static"]
 html_css_files = ["site.css"]
 html_math_renderer = "formulas"
 html_show_copyright = False
-mermaid_height = "auto"
-mermaid_fullscreen = False

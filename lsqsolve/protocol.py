@@ -5,6 +5,8 @@ from math import inf
 
 from attrs import asdict, fields, frozen
 
+from lsqsolve._help import PlainHelp
+
 __all__ = [
     "Action",
     "AdjointWarning",
@@ -227,7 +229,7 @@ def status_after(reason: Reason) -> Status | None:
 
 
 @frozen(getstate_setstate=False)
-class Info:
+class Info(metaclass=PlainHelp):
     """A snapshot of a solve. The norms come from recurrences; one not yet known is NaN.
 
     Attributes
@@ -259,8 +261,9 @@ class Info:
     a_cond : float
         An estimate of the condition number of [A; √λ I].
     x_error : float
-        A bound on the distance from x to the exact solution, with rounding allowed for. It is
-        infinite unless λ > 0 or ``least_singular_value`` was given.
+        A bound on the distance from x to the exact solution. Its allowance for rounding is
+        calibrated on random problems, not proved. It is infinite unless λ > 0 or
+        ``least_singular_value`` was given.
 
     Examples
     --------

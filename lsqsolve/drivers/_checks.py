@@ -7,6 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from lsqsolve._arguments import real_number
+from lsqsolve._help import PlainHelp
 from lsqsolve._warn import warn
 from lsqsolve.backends import library_of
 from lsqsolve.drivers._inputs import Inputs
@@ -26,7 +27,7 @@ _TRIALS = 3
 
 
 @frozen
-class SolutionCheck:
+class SolutionCheck(metaclass=PlainHelp):
     """The true norms at an x, as `check_solution` finds them.
 
     Attributes

@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar, overload
 
 from attrs import asdict, field, frozen
 
+from lsqsolve._help import PlainHelp
 from lsqsolve.protocol import Info, Status
 from lsqsolve.solvers._solver import Solver
 
@@ -14,7 +15,7 @@ _S = TypeVar("_S", bound=Solver)
 
 
 @frozen(eq=False)
-class Result(Generic[_S]):
+class Result(Generic[_S], metaclass=PlainHelp):
     """The outcome of `run` or of a one-call function. Restarting the solver does not change it.
 
     Printing it gives a short summary.
@@ -80,7 +81,7 @@ class Result(Generic[_S]):
 
 
 @frozen(eq=False)
-class Results(Sequence[Result[_S]]):
+class Results(Sequence[Result[_S]], metaclass=PlainHelp):
     """The outcome of a one-call function for k right-hand sides: a sequence of k `Result` objects.
 
     Attributes

@@ -8,6 +8,7 @@ import numpy as np
 from attrs import asdict, frozen
 
 from lsqsolve._arguments import whole_number
+from lsqsolve._help import PlainHelp
 from lsqsolve.operators._arrays import is_sparse
 from lsqsolve.operators._layout import Layout, as_layout, namespace_of, structured
 from lsqsolve.spaces._choose import as_array
@@ -18,7 +19,7 @@ Structure = tuple[int, ...] | Layout
 
 
 @frozen(eq=False, init=False, getstate_setstate=False)
-class Operator:
+class Operator(metaclass=PlainHelp):
     """A matrix that is known only by its products.
 
     ``A @ x`` is a product with a vector or with the columns of a matrix, ``A @ B`` is the operator

@@ -13,6 +13,7 @@ from typing import Any, Literal, TextIO, TypedDict, TypeVar, get_args
 import attrs
 import numpy as np
 
+from lsqsolve._help import keyword_rank, with_grouped_keywords
 from lsqsolve.solvers._declaring import declarations
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -146,15 +147,18 @@ def showing_options(kind: type, **defaults: Any) -> Callable[[_F], _F]:
         named = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
         shown = [item for item in _shown(kind, defaults) if item.name not in signature.parameters]
         parameters = [*named, *(item.parameter() for item in shown)]
+        keywords = {p.name for p in parameters if p.kind is p.KEYWORD_ONLY}
+        parameters.sort(key=lambda p: keyword_rank(p.name) * (p.name in keywords))
         function.__signature__ = signature.replace(parameters=parameters)
 
         entries = "\n".join(item.entry() for item in shown)
-        target.__doc__ = target.__doc__ and re.sub(
+        spelt_out = re.sub(
             r"^( *)\*\*options$",
             lambda line: textwrap.indent(entries, line[1]),
-            target.__doc__,
+            target.__doc__ or "",
             flags=re.MULTILINE,
         )
+        target.__doc__ = with_grouped_keywords(spelt_out, keywords)
         return target
 
     return decorate

@@ -1,12 +1,13 @@
 """The L-curve, which the bidiagonal gives for no product."""
 
 from math import inf, sqrt
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from attrs import evolve, frozen
 
 from lsqsolve._extras import require
+from lsqsolve._help import PlainHelp
 from lsqsolve.krylov._projection import project
 from lsqsolve.methods._two_pass import TwoPass
 from lsqsolve.spaces._numpy import as_numpy
@@ -18,8 +19,14 @@ _POINTS = 100
 _TRUSTED = 0.01  # a point is drawn solid if x_error is below this times ‖x‖
 
 
-@frozen(eq=False, slots=False)
-class LCurve:
+class _Marked:
+    """Holds the solver's own point, which is no field of the curve and so is not pickled."""
+
+    _own: _Mark | None = None
+
+
+@frozen(eq=False)
+class LCurve(_Marked, metaclass=PlainHelp):
     """How the residual and the length of x trade off as the multiplier λ varies.
 
     Each entry describes the x that minimises ‖Ax − b‖² + λ‖x‖² within the Krylov space that a
@@ -48,7 +55,6 @@ class LCurve:
     r_norm: _Array
     x_norm: _Array
     x_error: _Array
-    _own: ClassVar[_Mark | None] = None  # the solver's own point, which `l_curve` puts here
 
     def plot(self) -> Any:
         """Draw ‖x‖ against ‖Ax − b‖ on logarithmic axes (extra ``plot``).

@@ -5,6 +5,7 @@ import inspect
 import pydoc
 import re
 
+import attrs
 import pytest
 from docs.manual import PUBLIC, ROOT, members_of, run_python, skip_unless_installed
 
@@ -65,3 +66,18 @@ def test_help_leads_with_step_and_shows_no_internals(kind):
     solver = getattr(lsqsolve, kind)
     assert "`step`" in solver.__doc__.partition("\n")[0]
     assert not re.search("attrs|_stepper|_OPTIONS", pydoc.plain(pydoc.render_doc(solver)))
+
+
+@pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if attrs.has(thing)])
+def test_help_of_a_record_shows_its_members_and_nothing_of_attrs(name):
+    text = pydoc.plain(pydoc.render_doc(PUBLIC[name]))
+    assert "attrs" not in text
+    assert all(f"|  {member}" in text for member in members_of(PUBLIC[name]))
+
+
+def test_the_common_keywords_come_first_and_the_rest_in_groups():
+    common, _, rest = lsqsolve.lsqr.__doc__.partition("When to stop:\n")
+    described = re.findall(r"^ *(\w+) : ", common + rest, re.M)
+    assert described == list(inspect.signature(lsqsolve.lsqr).parameters)
+    assert described[:4] == ["A", "b", "damp", "weights"]
+    assert common.count(" : ") <= 10
