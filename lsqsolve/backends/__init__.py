@@ -5,14 +5,17 @@ A folder is imported only when one of its arrays is met, so this module imports 
 
 import importlib
 import sys
-from collections.abc import Mapping
-from functools import cache
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from functools import cache, wraps
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import numpy as np
 
 if TYPE_CHECKING:
     from lsqsolve.backends._backend import Backend, DifferentiatingBackend
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 _FOLDERS = {"torch": "torch", "cupy": "cupy", "cupyx": "cupy", "jax": "jax", "jaxlib": "jax"}
 _DIFFERENTIATING = "torch", "jax"
@@ -64,3 +67,16 @@ def backend_of_tree(tree: Any) -> "DifferentiatingBackend | None":
     elif (jax := sys.modules.get("jax")) and not jax.tree_util.all_leaves([tree]):
         branches = jax.tree.leaves(tree)  # a class that is registered with JAX
     return next(filter(None, map(backend_of_tree, branches)), None)
+
+
+def outside_compilers(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Make a solve a break in the graph of `torch.compile`, which cannot follow it."""
+
+    @wraps(function)
+    def call(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
+        if not ("torch._dynamo" in sys.modules and sys.modules["torch"].compiler.is_compiling()):
+            return function(*arguments, **keywords)
+        disabled: Callable[_P, _R] = sys.modules["torch"].compiler.disable(function)
+        return disabled(*arguments, **keywords)
+
+    return call

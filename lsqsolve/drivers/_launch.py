@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 from attrs import evolve
 
 from lsqsolve._arguments import flag
+from lsqsolve.backends import outside_compilers
 from lsqsolve.drivers._covariance import Covariance, CovarianceRequest
 from lsqsolve.drivers._finishing import FinishedTask, finish, warn_caller
 from lsqsolve.drivers._inputs import Inputs, refuse_other_scaling, scaled, split_by_column
@@ -53,6 +54,7 @@ def _declared(kind: type[Solver]) -> Mapping[str, Declaration]:
     return declarations(options)
 
 
+@outside_compilers
 def solve(
     kind: type[_S],
     A: Any,

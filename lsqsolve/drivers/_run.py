@@ -3,6 +3,7 @@
 from collections.abc import Callable, Container
 from typing import Any, TypeVar
 
+from lsqsolve.backends import outside_compilers
 from lsqsolve.drivers._finishing import finish
 from lsqsolve.drivers._inputs import Inputs, refuse_other_scaling
 from lsqsolve.drivers._loop import Path, Watch, drive
@@ -16,6 +17,7 @@ from lsqsolve.stepping._stepper import Stepper
 _S = TypeVar("_S", bound=Solver)
 
 
+@outside_compilers
 def run(
     solver: _S,
     A: Any,

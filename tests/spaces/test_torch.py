@@ -148,3 +148,23 @@ def test_a_transform_around_a_solve_is_refused(transform, through):
 def test_a_matrix_on_another_device_is_refused():
     with pytest.raises(ValueError, match="A is on the device meta, but b is on cpu: move one"):
         lsqr(torch.ones(3, 2, device="meta"), torch.ones(3))
+
+
+def test_several_columns_keep_their_precision_under_tf32():
+    A, b = random_problem(dtype="f")
+
+    class Rounding(torch.overrides.TorchFunctionMode):
+        """As a GPU would, this cuts the factors of a matrix product to eleven bits."""
+
+        def __torch_function__(self, function, types, args=(), kwargs=None):
+            if function.__name__ in ("matmul", "__matmul__") and args[1].ndim == 2:
+                args = [x.half().float() for x in args]
+            return function(*args, **(kwargs or {}))
+
+    torch.set_float32_matmul_precision("high")
+    try:
+        with Rounding():
+            x = lsqr(torch.tensor(A), torch.tensor(np.c_[b, b]), atol=1e-6, btol=1e-6).x
+    finally:
+        torch.set_float32_matmul_precision("highest")
+    assert_close(x[:, 1].numpy(), Oracle(A, b).damped(), 5e-5)

@@ -6,7 +6,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from lsqsolve.backends.torch._versions import autocast_eps, is_transformed, multiply_each
+from lsqsolve.backends.torch._versions import (
+    autocast_eps,
+    is_transformed,
+    multiply_each,
+    rounds_block_products,
+)
 from lsqsolve.spaces._array_api import ArrayVectors
 from lsqsolve.spaces._base import Scalar, Vector
 from lsqsolve.spaces._dtypes import DType
@@ -34,7 +39,9 @@ def lasting() -> AbstractContextManager[Any]:
 
 
 def product(matrix: Any, x: Vector) -> Vector:
-    """A product of our own, in the solver's precision whatever the caller's autocast says."""
+    """A product of our own, in the solver's precision whatever the caller's settings say."""
+    if x.ndim == 2 and x.element_size() == (8 if x.is_complex() else 4) and rounds_block_products():
+        return torch.stack([product(matrix, column) for column in x.T]).T
     if autocast_eps(x.device):
         with torch.autocast(x.device.type, enabled=False):
             return matrix @ x

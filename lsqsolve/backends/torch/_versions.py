@@ -12,7 +12,7 @@ try:
 except ImportError:
     import optree as pytree  # type: ignore[no-redef, import-not-found, unused-ignore]
 
-__all__ = ["autocast_eps", "is_transformed", "multiply_each", "pytree"]
+__all__ = ["autocast_eps", "is_transformed", "multiply_each", "pytree", "rounds_block_products"]
 
 
 def is_transformed() -> bool:
@@ -40,3 +40,11 @@ def autocast_eps(device: Any) -> float:
     else:
         dtype = torch.is_autocast_enabled() and torch.get_autocast_gpu_dtype()
     return float(torch.finfo(dtype).eps) if dtype else 0.0
+
+
+def rounds_block_products() -> bool:
+    """Whether a product of two single-precision matrices may be lowered to TF32 or bfloat16."""
+    try:
+        return bool(torch.get_float32_matmul_precision() != "highest")
+    except RuntimeError:  # from 2.9 on, if it has been set for one kind of device
+        return True
