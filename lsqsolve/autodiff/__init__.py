@@ -4,6 +4,6 @@ Each takes the arguments of its plain namesake and returns x alone. The backward
 further least-squares problems, so nothing of the iterations is kept for it.
 """
 
-from lsqsolve.autodiff._functions import lsmr, lsqr, lsrt, lstr
+from lsqsolve.autodiff._functions import lsdp, lsmr, lsqr, lsrt, lstr
 
-__all__ = ["lsmr", "lsqr", "lsrt", "lstr"]
+__all__ = ["lsdp", "lsmr", "lsqr", "lsrt", "lstr"]

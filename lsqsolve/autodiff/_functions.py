@@ -4,9 +4,13 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from lsqsolve.autodiff._derivative import boundary, regularisation
-from lsqsolve.autodiff._solve import Method, differentiable
+from lsqsolve.autodiff._solve import differentiable
 from lsqsolve.drivers import _functions as plain
+from lsqsolve.solvers._lsdp import LSDP
+from lsqsolve.solvers._lsmr import LSMR
+from lsqsolve.solvers._lsqr import LSQR
+from lsqsolve.solvers._lsrt import LSRT
+from lsqsolve.solvers._lstr import LSTR
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -19,6 +23,7 @@ def _with_arguments_of(namesake: Callable[..., Any]) -> Callable[[_F], _F]:
         named = [p for p in own.parameters.values() if p.kind is not p.VAR_KEYWORD]
         theirs = inspect.signature(namesake).parameters.values()
         others = [p for p in theirs if p.name not in own.parameters]
+        others = [p.replace(default=None) if p.name == "keepdims" else p for p in others]
         vars(function)["__signature__"] = own.replace(parameters=[*named, *others])
         return function
 
@@ -31,7 +36,8 @@ def lsqr(A: Any, b: Any, *, params: Any = None, damp: Any = 0.0, **options: Any)
 
     x may be differentiated once, with respect to b, a stored A, ``params``, ``damp``, ``x0``, and
     stored ``weights`` and ``penalty``. Where A is rank-deficient, the derivative holds for changes
-    that keep its rank. The call cannot stand under ``jax.jit``, ``vmap`` or ``torch.func``.
+    that keep its rank. The call may stand inside ``jax.jit``, ``vmap`` and ``lax.scan``, and inside
+    ``torch.compile``, but not under ``torch.func``.
 
     Parameters
     ----------
@@ -39,14 +45,15 @@ def lsqr(A: Any, b: Any, *, params: Any = None, damp: Any = 0.0, **options: Any)
         As for `lsqsolve.lsqr`. With ``params``, a function that makes an `Operator` or a matrix
         from them. The operator's ``matvec`` must be differentiable.
     b : array or pytree
-        The right-hand side, in PyTorch or JAX. The columns of a matrix are solved one by one.
+        The right-hand side, in PyTorch or JAX. The columns of a matrix advance together.
     params : array or pytree, optional
         The arrays on which A depends.
     damp : float or array
         The damping.
     **options
         The other arguments of `lsqsolve.lsqr`. The tolerances default to nearly the level of
-        rounding. They, and the limits, also hold for each solve of the backward pass.
+        rounding. They, and the limits, also hold for each solve of the backward pass. For a b of
+        shape (m, 1), ``keepdims=True`` gives x the shape (n, 1), and False leaves it flat.
 
     Returns
     -------
@@ -56,7 +63,10 @@ def lsqr(A: Any, b: Any, *, params: Any = None, damp: Any = 0.0, **options: Any)
     Warns
     -----
     ConvergenceWarning
-        If the solve, or one of those of the backward pass, does not converge.
+        If the solve, or one of those of the backward pass, does not converge, or if rounding could
+        change the gradient by more than 1 %.
+    UserWarning
+        If b has the shape (m, 1) and ``keepdims`` is left out.
 
     Examples
     --------
@@ -67,7 +77,7 @@ def lsqr(A: Any, b: Any, *, params: Any = None, damp: Any = 0.0, **options: Any)
     >>> b.grad
     tensor([0.5000, 0.2500], dtype=torch.float64)
     """
-    return differentiable(Method(plain.lsqr), _given(A, b, params, damp=damp, **options))
+    return differentiable(LSQR, _given(A, b, params, damp=damp, **options))
 
 
 @_with_arguments_of(plain.lsmr)
@@ -95,7 +105,7 @@ def lsmr(A: Any, b: Any, *, params: Any = None, damp: Any = 0.0, **options: Any)
     >>> round(float(jax.grad(total)(1.0)), 4)
     -1.0
     """
-    return differentiable(Method(plain.lsmr), _given(A, b, params, damp=damp, **options))
+    return differentiable(LSMR, _given(A, b, params, damp=damp, **options))
 
 
 @_with_arguments_of(plain.lstr)
@@ -126,8 +136,7 @@ def lstr(A: Any, b: Any, *, radius: Any, params: Any = None, **options: Any) -> 
     >>> radius.grad
     tensor(0.6000)
     """
-    arguments = _given(A, b, params, radius=radius, **options)
-    return differentiable(Method(plain.lstr, boundary), arguments)
+    return differentiable(LSTR, _given(A, b, params, radius=radius, **options))
 
 
 @_with_arguments_of(plain.lsrt)
@@ -158,8 +167,38 @@ def lsrt(A: Any, b: Any, *, sigma: Any, p: Any = 3.0, params: Any = None, **opti
     >>> sigma.grad
     tensor(-0.2500)
     """
-    arguments = _given(A, b, params, sigma=sigma, p=p, **options)
-    return differentiable(Method(plain.lsrt, regularisation), arguments)
+    return differentiable(LSRT, _given(A, b, params, sigma=sigma, p=p, **options))
+
+
+@_with_arguments_of(plain.lsdp)
+def lsdp(A: Any, b: Any, *, noise: Any, params: Any = None, **options: Any) -> Any:
+    """Return the x of `lsqsolve.lsdp`, which PyTorch or JAX can differentiate in reverse mode.
+
+    Parameters
+    ----------
+    A, b, params
+        As for `lsqsolve.autodiff.lsqr`.
+    noise : float or array
+        The length of the noise in Wb. Where it is at least that of Wb, x is zero and stays so.
+    **options
+        The other arguments of `lsqsolve.lsdp`. Stored ``weights`` can be differentiated, and
+        ``inverse_scale`` must be constant.
+
+    Returns
+    -------
+    array or pytree
+        x.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from lsqsolve import autodiff
+    >>> noise = torch.tensor(2.5, requires_grad=True)
+    >>> autodiff.lsdp(torch.eye(2), torch.tensor([3.0, 4.0]), noise=noise)[0].backward()
+    >>> noise.grad
+    tensor(-0.6000)
+    """
+    return differentiable(LSDP, _given(A, b, params, noise=noise, **options))
 
 
 def _given(A: Any, b: Any, params: Any, **others: Any) -> dict[str, Any]:

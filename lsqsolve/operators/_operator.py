@@ -179,7 +179,7 @@ class Operator(metaclass=PlainHelp):
         if x.ndim not in (1, 2) or x.shape[0] != n:
             expected = f"({n},), ({n}, k)" + (f" or {self.in_shape}" if layout else "")
             raise ValueError(f"A @ x needs an x of shape {expected}, not {tuple(x.shape)}")
-        return _times_vector(self, x) if x.ndim == 1 else _times_columns(self, x)
+        return flat_product(self, x) if x.ndim == 1 else _times_columns(self, x)
 
     def __getstate__(self) -> dict[str, Any]:
         return asdict(self, recurse=False)
@@ -220,7 +220,7 @@ def _shape(given: Any, out_shape: Structure | None, in_shape: Structure | None) 
     return shape[0], shape[1]
 
 
-def _times_vector(A: Operator, x: Any) -> Any:
+def flat_product(A: Operator, x: Any) -> Any:
     """Ax, with both vectors flat."""
     image, layout = A.matvec(A.unflatten(x)), as_layout(A.out_shape)
     return image if layout is None else layout.flatten(image, "the result of matvec")
@@ -231,7 +231,7 @@ def _times_columns(A: Operator, X: Any) -> Any:
         return A.matmat(X)
     xp = namespace_of(X)
     # Each product is copied, since matvec may return one buffer every time.
-    columns = [xp.asarray(_times_vector(A, X[:, j]), copy=True) for j in range(X.shape[1])]
+    columns = [xp.asarray(flat_product(A, X[:, j]), copy=True) for j in range(X.shape[1])]
     return xp.stack(columns, axis=1)
 
 

@@ -130,8 +130,11 @@ def test_every_solver_in_jax():
         lambda A, b, t: autodiff.lsqr(A, b, damp=t),
         lambda A, b, t: autodiff.lstr(A, b, radius=t),
         lambda A, b, t: autodiff.lsrt(A, b, sigma=t, p=2),
+        lambda A, b, t: autodiff.lsdp(A, b, noise=t),
+        lambda A, b, t: autodiff.lsdp(A, b, noise=5 * t),
+        lambda A, b, t: autodiff.lsdp(A, b, noise=50 * t),
     ],
-    ids=["lsqr", "lstr", "lsrt"],
+    ids=["lsqr", "lstr", "lsrt", "lsdp", "lsdp, more noise", "lsdp, all noise"],
 )
 def test_gradcheck(torch, solve):
     F, G, b = dense.factors("wide", False)

@@ -1,12 +1,13 @@
 """What cannot be differentiated is refused, and a doubtful gradient warns."""
 
 import gc
+import warnings
 import weakref
 
 import numpy as np
 import pytest
 
-from lsqsolve import ConvergenceWarning, Operator, autodiff
+from lsqsolve import ConvergenceWarning, Operator, autodiff, lsqr, nls
 
 torch = pytest.importorskip("torch")
 
@@ -60,6 +61,13 @@ def test_nothing_of_the_iterations_is_kept():
         (lambda d, b: autodiff.lsqr(diagonal(b), b, params=d), "must be a function"),
         (lambda d, b: autodiff.lsqr(d[None], b[:1], precond="columns").sum().backward(), "unique"),
         (lambda d, b: torch.func.grad(lambda b: autodiff.lsqr(b.diag(), b).sum())(b), "torch.func"),
+        (lambda d, b: autodiff.lsqr(torch.diag(d), b, bounds=(0, 1)), "with bounds="),
+        (
+            lambda d, b: torch.autograd.functional.jacobian(
+                lambda b: autodiff.lsqr(d.diag(), b), b, vectorize=True
+            ),
+            "vectorize=True",
+        ),
     ],
 )
 def test_refusals(call, message):
@@ -95,15 +103,51 @@ def test_without_gradients_it_only_solves():
     np.testing.assert_allclose(x, 1.0)
 
 
-def test_jax_refuses_other_transforms_and_hidden_arrays():
-    jax = pytest.importorskip("jax")
-    b = jax.numpy.ones(3)
+def test_an_infinite_upstream_gradient_gives_one_that_is_not_finite():
+    values = tracked(6, 4), tracked(6, 2), tracked(2)
+    x = autodiff.lsqr(*values[:2], damp=values[2])
+    (x * torch.tensor([1.0, np.inf])).sum().backward()
+    A, b, damp = (value.grad.isfinite() for value in values)
+    assert not A.any()
+    assert b[0].tolist() == damp.tolist() == [True, False]
 
-    def total(b):
-        return autodiff.lsqr(jax.numpy.eye(3), b).sum()
 
-    for transformed in jax.jit(total), jax.jit(jax.grad(total)), jax.hessian(total):
-        with pytest.raises(TypeError, match=r"jit|forward-mode"):
-            transformed(b)
-    with pytest.raises(ValueError, match="pass them as params"):
-        jax.grad(lambda d: autodiff.lsqr(diagonal(d), b).sum())(b)
+@pytest.mark.parametrize("to_array", [torch.asarray, np.asarray])
+def test_a_batch_of_one(to_array):
+    A, b = to_array(np.eye(3, 2)), to_array(np.ones((3, 1)))
+    assert autodiff.lsqr(A, b, keepdims=True).shape == (2, 1)
+    assert autodiff.lsqr(A, b, keepdims=False).shape == autodiff.lsqr(A, b[:, 0]).shape == (2,)
+    with pytest.warns(UserWarning, match="keepdims=True"):
+        assert autodiff.lstr(A, b, radius=1.0).shape == (2,)
+
+
+def test_a_callback_sees_tensors_and_each_column():
+    seen = []
+    autodiff.lsqr(tracked(6, 1), tracked(6, 2), callback=lambda solver: seen.append(solver.x))
+    assert [type(x) for x in seen] == [torch.Tensor] * 2
+
+
+@pytest.mark.filterwarnings("ignore:.*torch.jit.script:DeprecationWarning")
+def test_a_solve_in_the_residual_of_a_fit():
+    A, b = tracked(6, 4).detach(), tracked(6).detach()
+
+    def residual(damp):
+        return autodiff.lsqr(A, b, damp=damp[0]) - lsqr(A, b, damp=2.0).x
+
+    with pytest.raises(TypeError, match=r"jacobian= .*torch\.autograd\.functional\.jacobian"):
+        nls(residual, b[:1])
+    fit = nls(residual, b[:1], jacobian=lambda x: torch.autograd.functional.jacobian(residual, x))
+    np.testing.assert_allclose(fit.x, 2.0, rtol=1e-5)
+
+
+def test_a_solve_is_a_break_in_a_compiled_graph():
+    def loss(A, b):
+        return (autodiff.lsqr(2 * A, b, damp=0.1) * lsqr(A, b).x).sum()
+
+    A, b, graphs = tracked(6, 4), tracked(6).detach(), []
+    compiled = torch.compile(loss, backend=lambda graph, _: graphs.append(graph) or graph.forward)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The .grad attribute")  # PyTorch's, at any break
+        found = torch.autograd.grad(compiled(A, b), A)
+    torch.testing.assert_close(found, torch.autograd.grad(loss(A, b), A))
+    assert len(graphs) == 2

@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import jaxpr_as_fun
 
+from lsqsolve.backends._binding import IN_A_FIT
 from lsqsolve.backends._trees import TreeLayout
-from lsqsolve.backends.jax._vectors import refuse_tracer
 from lsqsolve.spaces._base import Vector
 
 Leaves = Sequence[Any]
@@ -82,8 +82,6 @@ class Derivative:
         self.value, linear = jax.linearize(function, self.domain.structure.unflatten(self._x))
         self.image = Tree(self.value, "f(x)")
         self._y = jax.tree.leaves(self.value)
-        for leaf in (*self._x, *self._y):
-            refuse_tracer(leaf)
 
         def forward(*leaves: Any) -> Leaves:
             return list(jax.tree.leaves(linear(self.domain.structure.unflatten(leaves))))
@@ -101,5 +99,12 @@ class Derivative:
         try:
             return self._forward(*v)
         except TypeError:  # a custom_vjp goes backward only, but that can be transposed again
+            pass
+        try:
             self._forward = _transposed(self._backward, self._y, self._x)
-            return self._forward(*v)
+        except (NotImplementedError, ValueError) as error:
+            raise TypeError(
+                "JAX cannot form Jv for this f: one of its operations, such as a solve of "
+                f"lsqsolve.autodiff, has a derivative in reverse mode only. {IN_A_FIT}"
+            ) from error
+        return self._forward(*v)

@@ -29,9 +29,8 @@ def refuse_tracer(value: Any) -> None:
     if isinstance(value, jax.core.Tracer):
         raise TypeError(
             "a solve cannot run inside jax.jit, vmap, grad or another transform, since it reads "
-            "numbers to decide when to stop. Call it outside, and jit the products instead. In "
-            "place of vmap, give b a column for each problem. For derivatives of x, use "
-            "lsqsolve.autodiff"
+            "numbers to decide when to stop. Call it outside, and jit the products instead, or "
+            "use the function of the same name in lsqsolve.autodiff, which works there"
         )
 
 

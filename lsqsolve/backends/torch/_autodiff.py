@@ -1,19 +1,27 @@
-"""The binding to PyTorch."""
+"""The binding of `lsqsolve.autodiff` to PyTorch."""
 
 from typing import Any
 
 import torch
 
-from lsqsolve.backends._binding import Implicit, Leaves
-from lsqsolve.backends.torch._vectors import refuse_transforms
-from lsqsolve.backends.torch._versions import pytree
+from lsqsolve.backends import outside_compilers
+from lsqsolve.backends._binding import IN_A_FIT, Implicit, Leaves, Named, Pass
+from lsqsolve.backends.torch._cpu import is_plain
+from lsqsolve.backends.torch._vectors import product
+from lsqsolve.backends.torch._versions import is_transformed, pytree
+
+_REVERSE_ONLY = (
+    "lsqsolve.autodiff works with backward and autograd.grad, but not in forward mode, under "
+    "torch.func, or with vectorize=True or is_grads_batched=True. In place of vmap, give b a "
+    f"column for each problem. {IN_A_FIT}"
+)
+_OF_NUMPY = torch.float32, torch.float64, torch.complex64, torch.complex128
 
 
 def flatten(tree: Any) -> tuple[list[Any], Any]:
-    refuse_transforms()
     leaves, structure = pytree.tree_flatten(tree)
-    if any(map(_has_tangent, leaves)):
-        raise TypeError("lsqsolve.autodiff has no forward mode: use backward or autograd.grad")
+    if is_transformed() or any(map(_has_tangent, leaves)):
+        raise TypeError(_REVERSE_ONLY)
     return leaves, structure
 
 
@@ -32,37 +40,66 @@ def constant(leaf: Any) -> Any:
     return leaf.detach()
 
 
-def multiply(matrix: Any, v: Any) -> Any:
-    matrix = matrix.to(v.dtype)
+def asarray(value: Any, like: Any) -> Any:
+    return torch.as_tensor(value, device=like.device)
+
+
+def multiply(matrix: Any, X: Any) -> Any:
+    matrix = matrix.to(X.dtype)
     if matrix.layout == torch.strided:
-        with torch.autocast(v.device.type, enabled=False):
-            return matrix @ v
+        return product(matrix, X)
     # Unlike @, this keeps the gradient to the matrix's own entries.
-    return torch.sparse.mm(matrix.to_sparse_coo(), v[:, None])[:, 0]
+    return torch.sparse.mm(matrix.to_sparse_coo(), X)
+
+
+def exposed(matrices: Named, culprit: str, dtype: Any) -> Named:
+    raise ValueError(
+        f"the products of {culprit} depend on arrays that are being differentiated, and their "
+        "gradients would be lost: make those constant, or for A pass them as params="
+    )
+
+
+def evaluate(
+    function: Pass, matrices: Named, columns: Named, shapes: Named, watchers: list[str]
+) -> Named:
+    """On the CPU, NumPy does the same work in the tensors' own memory, with less overhead."""
+    arrays = *matrices.values(), *columns.values()
+    if watchers or not all(
+        is_plain(x) and x.layout == torch.strided and x.dtype in _OF_NUMPY for x in arrays
+    ):
+        return function(matrices, columns)
+    found = function(*pytree.tree_map(lambda x: x.numpy(force=True), (matrices, columns)))
+    return {name: torch.from_numpy(array) for name, array in found.items()}
 
 
 class _Solve(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
     def forward(context: Any, function: Implicit, others: Leaves, *tracked: Any) -> Any:
-        context.function, context.count = function, len(tracked)
+        context.function, context.varying = function, range(len(tracked))
         context.save_for_backward(*tracked, *others)  # so that a later change of one is noticed
-        return tuple(x.clone() for x in function.forward([leaf.detach() for leaf in tracked]))
+        context.solution = function.forward([x.detach() for x in tracked], context.varying)
+        return context.solution["x"].clone()
 
     @staticmethod
-    def backward(context: Any, *weights: Any) -> Any:
+    @outside_compilers
+    def backward(context: Any, x_bar: Any) -> Any:
         if torch.is_grad_enabled():
             raise RuntimeError(
                 "lsqsolve.autodiff gives first derivatives only: leave create_graph=False"
             )
-        tracked = [x.detach().requires_grad_() for x in context.saved_tensors[: context.count]]
-        surrogate = context.function.backward(weights)
+        try:
+            x_bar.untyped_storage()
+        except RuntimeError:  # a tensor that stands for a batch has no memory of its own
+            raise TypeError(_REVERSE_ONLY) from None
+        values = [context.saved_tensors[i].detach() for i in context.varying]
+        surrogate = context.function.backward(values, context.varying, context.solution, x_bar)
         with torch.enable_grad():
-            value = surrogate(tracked)
+            value = surrogate([x.requires_grad_() for x in values])
         if not value.requires_grad:
-            return None, None, *map(torch.zeros_like, tracked)
-        return None, None, *torch.autograd.grad(value, tracked, materialize_grads=True)
+            return None, None, *map(torch.zeros_like, values)
+        return None, None, *torch.autograd.grad(value, values, materialize_grads=True)
 
 
-def call(function: Implicit, tracked: Leaves, others: Leaves) -> Leaves:
+def call(function: Implicit, tracked: Leaves, others: Leaves) -> Any:
     tensors = [leaf for leaf in others if torch.is_tensor(leaf) and not leaf.is_inference()]
-    return list(_Solve.apply(function, tensors, *tracked))
+    return _Solve.apply(function, tensors, *tracked) if tracked else function.forward([], ())["x"]

@@ -34,10 +34,14 @@ def values(x: Vector) -> Array:
     return view(x) if id(x) in _views else np.ascontiguousarray(x.numpy(force=True))
 
 
+def is_plain(x: Any) -> bool:
+    """Whether this is a tensor on the CPU, and not of a subclass, which may not own its memory."""
+    return type(x) in (torch.Tensor, torch.nn.Parameter) and x.device.type == "cpu"
+
+
 def torch_vectors(dtype: DType, like: Any) -> TorchVectors:
-    """The fastest operations for tensors like this. A subclass may not own its memory."""
-    is_plain = like.device.type == "cpu" and type(like) in (torch.Tensor, torch.nn.Parameter)
-    return (CpuTensors if is_plain and native else TorchVectors)(dtype, like)
+    """The fastest operations for tensors like this."""
+    return (CpuTensors if is_plain(like) and native else TorchVectors)(dtype, like)
 
 
 class CpuTensors(TorchVectors):

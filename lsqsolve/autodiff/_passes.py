@@ -1,0 +1,203 @@
+"""The numerical work of the two passes, on constant arrays of any library, or of NumPy.
+
+Both take the matrices that all columns of b share, and a dict of arrays whose last axis runs over
+those columns. They return such a dict.
+"""
+
+from collections import defaultdict
+from collections.abc import Generator
+from math import sqrt
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from lsqsolve.autodiff._derivative import (
+    SCALARS,
+    Request,
+    Solution,
+    Terms,
+    derivation,
+    equation_for,
+)
+from lsqsolve.autodiff._solved_system import SolvedSystem, tight
+from lsqsolve.backends._binding import Named
+from lsqsolve.drivers._finishing import warn_caller
+from lsqsolve.drivers._inputs import Inputs
+from lsqsolve.drivers._launch import solve
+from lsqsolve.operators._layout import as_layout
+from lsqsolve.operators._maps import as_columns
+from lsqsolve.operators._matrices import as_map
+from lsqsolve.operators._operator import Operator
+from lsqsolve.solvers._solver import Solver, options_class
+from lsqsolve.solvers._storing import AUTOMATIC_MEMORY
+from lsqsolve.spaces._base import Vectors
+from lsqsolve.spaces._choose import choose_vectors
+
+FACTS = "root_of_multiplier", "a_norm", "products", "converged"  # kept for the backward pass
+
+_FOR_BACKWARD = "itmax", "time_limit", "atol", "btol", "conlim", "local_size", "reorthogonalise"
+_DOUBTFUL = 0.003  # the doubt is good to a factor of about 3, and an error of 1 % is to warn
+
+
+def with_tight_tolerances(kind: type[Solver], options: Named, eps: float) -> Named:
+    defaults = {"stop_relative": 0.0}  # it is relative to ‖Aᵀb‖, which is far more lenient
+    if options_class(kind).has_fixed_damp:
+        defaults = {"atol": tight(eps), "btol": tight(eps)}
+    return {**options, **{name: defaults[name] for name in defaults if options.get(name) is None}}
+
+
+@frozen(eq=False)
+class Passes:
+    """`options` hold no array but for a scaling's word or object, and name the working dtype."""
+
+    kind: type[Solver]
+    options: Named
+
+    def forward(self, matrices: Named, columns: Named) -> Named:
+        """x, the `FACTS`, and under a scaling that changes the problem also y."""
+        factors, b = dict(matrices), columns["b"]
+        A, vectors = factors.pop("A"), choose_vectors(b, self.options["dtype"], None)
+        options = with_tight_tolerances(self.kind, self.options, vectors.eps) | factors
+        varying = {k: v.tolist() if k in SCALARS else v for k, v in columns.items() if k != "b"}
+        if b.shape[1] > 1 and not (options.get("callback") or options.get("checkpoint")):
+            results: Any = solve(self.kind, A, b, options | varying)
+        else:
+            each = (_column(varying, j) for j in range(b.shape[1]))
+            results = [solve(self.kind, A, b[:, j], options | own) for j, own in enumerate(each)]
+        layout = as_layout(A.in_shape) if isinstance(A, Operator) else None
+        xs = [result.x if layout is None else layout.flatten(result.x, "x") for result in results]
+        if vectors.is_complex and "complex" not in str(xs[0].dtype):
+            raise TypeError(
+                "real unknowns with complex data cannot be differentiated: stack the real and "
+                "imaginary parts of the data"
+            )
+        found = {"x": as_columns([vectors.accept(x, "x") for x in xs], vectors)}
+        if self.has_y(matrices):
+            found["y"] = as_columns([result.solver.x for result in results], vectors)
+        infos = [result.info for result in results]
+        facts = [(sqrt(i.multiplier), i.a_norm, i.products, i.converged) for i in infos]
+        return found | {"facts": vectors.real(vectors.from_numpy(np.array(facts).T, "v"))}
+
+    def has_y(self, matrices: Named) -> bool:
+        return (matrices | self.options).get("inverse_scale") is not None
+
+    @np.errstate(all="ignore")
+    def backward(self, matrices: Named, columns: Named, **varying: bool) -> Named:
+        """The terms of φ, given also x, x̄ and what else the forward pass returned."""
+        factors, b = dict(matrices), columns["b"]
+        vectors = choose_vectors(b, self.options["dtype"], None)
+        damps, a_norms, products, converged = columns["facts"].tolist()
+        if not all(converged):
+            warn_caller(
+                "the solve did not converge, so the gradient of the backward pass, which is that "
+                "of the exact solution, may be wrong"
+            )
+        name = options_class(self.kind).scaling_name
+        A = _tabulated_if_cheaper(factors.pop("A"), max(products), vectors)
+        inputs = Inputs(A, b, **{name: self.options.get(name), **factors})
+        stackable = damps if name == "precond" else [0.0] * len(damps)
+        systems = inputs.systems(vectors, stackable, self.options.get("unit_vectors"))
+        options = self._backward_options(vectors.eps)
+        solved = {system: SolvedSystem(system, max(a_norms), options) for system in set(systems)}
+
+        def derive(j: int) -> Generator[Request, Any, Terms]:
+            T, damp = solved[systems[j]], 0.0 if systems[j].damp else damps[j]
+            own = _column({k: v for k, v in columns.items() if k != "facts"}, j)
+            scalars = {k: float(v) for k, v in (self.options | own).items() if k in SCALARS}
+            own = {k: vectors.accept(v, k) for k, v in own.items() if k not in SCALARS}
+            y = own.get("y", own["x"])
+            solution = Solution(
+                x=own["x"],
+                y=y,
+                b=own["b"],
+                x0=own.get("x0"),
+                damp=damp,
+                equation=equation_for(scalars, damp * damp, T.norm(y)),
+                is_pinned="noise" in scalars and not T.norm(y),
+            )
+            terms = yield from derivation(T, solution, own["x_bar"], **varying)
+            return _unstacked(terms, T, matrices.get("penalty"))
+
+        each = _together([derive(j) for j in range(len(damps))])
+        self._judge(each)
+        return _joined(each, vectors)
+
+    def _backward_options(self, eps: float) -> Named:
+        tolerance = self.options.get("stop_relative")
+        tolerance = tight(eps) if tolerance is None else tolerance
+        given = {k: v for k, v in self.options.items() if k in _FOR_BACKWARD and v is not None}
+        unchecked = {"check_products": False, "verify": False}
+        return {"atol": tolerance, "btol": tolerance, "conlim": 0.0} | unchecked | given
+
+    def _judge(self, each: list[Terms]) -> None:
+        if self.options.get("precond") == "columns" and any("e" in terms for terms in each):
+            raise ValueError(
+                'the solution is not unique, so it depends on precond="columns", which cannot be '
+                "differentiated: pass a constant vector as precond, or add damping"
+            )
+        if max([terms.pop("doubt", 0.0) for terms in each]) > _DOUBTFUL:
+            warn_caller(
+                f"the gradient may be wrong: rounding in {self.options['dtype']} could change it "
+                "by 1 % or more, since A is ill-conditioned or rank-deficient and any damping is "
+                "slight beside it. Use more damping, or a higher precision"
+            )
+
+
+def _column(columns: Named, j: int) -> Named:
+    return {k: v[j] if isinstance(v, list) else v[..., j] for k, v in columns.items()}
+
+
+def _tabulated_if_cheaper(A: Any, products: float, vectors: Vectors) -> Any:
+    """An operator as a matrix, if that takes no more products than one solve has taken.
+
+    A complex one is left alone, since it may be linear only over the real numbers.
+    """
+    m, n = A.shape
+    is_small = min(m, n) <= products and m * n * vectors.dtype.itemsize <= AUTOMATIC_MEMORY
+    if not (isinstance(A, Operator) and is_small and m * n) or vectors.is_complex:
+        return A
+    linear, units = as_map(A, vectors, "A"), vectors.from_numpy(np.eye(min(m, n)), "v")
+    product = linear.matmat if n <= m else linear.rmatmat
+    table = as_columns(product([vectors.accept(unit, "v") for unit in units]), vectors)
+    return table if n <= m else table.T
+
+
+def _together(derivations: list[Generator[Request, Any, Terms]]) -> list[Terms]:
+    """Run them in step, and serve like requests at once."""
+    replies: dict[int, Any] = dict.fromkeys(range(len(derivations)))
+    results: list[Terms] = [{}] * len(derivations)
+    while replies:
+        requests: dict[Any, dict[int, Any]] = defaultdict(dict)
+        for j, reply in replies.items():
+            try:
+                function, argument = derivations[j].send(reply)
+                requests[function][j] = argument
+            except StopIteration as end:
+                results[j] = end.value
+        replies = {}
+        for function, arguments in requests.items():
+            replies.update(zip(arguments, function(list(arguments.values())), strict=True))
+    return results
+
+
+def _unstacked(terms: Terms, T: SolvedSystem, penalty: Any) -> Terms:
+    """Split the vectors like c in two. The lower part takes in d, and is wanted only for L."""
+    for name in terms.keys() & {"q", "rho", "w"}:
+        terms[name], lower = T.vectors.unstacked(terms[name], T.system.weighted.shape[0])
+        if not (penalty is None or lower is None):
+            terms[f"lower {name}"] = T.system.damp * lower
+    return terms
+
+
+def _joined(each: list[Terms], vectors: Vectors) -> Named:
+    """A term that some columns lack is zero there."""
+    joined = {}
+    for name, example in {k: v for terms in each for k, v in terms.items()}.items():
+        if name in SCALARS:
+            slopes = np.array([terms.get(name, 0.0) for terms in each])
+            joined[name] = vectors.real(vectors.from_numpy(slopes, "v"))
+        else:
+            zeros = vectors.zeros(vectors.size(example))
+            joined[name] = as_columns([terms.get(name, zeros) for terms in each], vectors)
+    return joined

@@ -1,0 +1,139 @@
+"""The matrix T of a solved problem, and the products and solves of a backward pass with it.
+
+Each method takes a list, with an item for each column of b, and serves it by block products.
+"""
+
+from collections.abc import Mapping
+from functools import partial
+from math import hypot
+from typing import Any, NamedTuple
+
+from attrs import evolve
+
+from lsqsolve.drivers._finishing import warn_caller
+from lsqsolve.drivers._launch import solve
+from lsqsolve.operators._maps import Block, as_columns
+from lsqsolve.operators._operator import Operator
+from lsqsolve.operators._system import LinearSystem, adjoint_block, forward_block
+from lsqsolve.solvers._lsqr import LSQR
+from lsqsolve.spaces._base import Vector
+
+Damped = tuple[Vector, float]  # a right-hand side, and the root of λ
+
+
+class Split(NamedTuple):
+    """A right-hand side c = (MMᴴ + λ)·dual + null, where Mᴴ·null = 0, and solution = Mᴴ·dual."""
+
+    solution: Vector
+    dual: Vector
+    null: Vector | None  # None if it cannot be told from zero
+    a_norm: float
+
+
+class SolvedSystem:
+    def __init__(self, system: LinearSystem, a_norm: float, options: Mapping[str, Any]) -> None:
+        self.system, self.vectors, self._options = system, system.vectors, options
+        self._unscaled = evolve(system, scaling=None)
+        self._faint = self.vectors.eps**2 * (a_norm or 1.0)
+
+    def norm(self, x: Vector | None) -> float:
+        return 0.0 if x is None else self.vectors.u_norm(self.vectors.accept(x, "a vector"))
+
+    def right_hand_side(self, b: Vector) -> Vector:
+        """[Wb; 0]."""
+        c, lower = self.system.weigh(b), self.system.lower
+        return self.vectors.stacked(c, self.vectors.zeros(lower.shape[0])) if lower else c
+
+    def noise(self, c: Vector, solution: Vector, a_norm: float) -> float:
+        """Twice the residual that a solve may leave of a compatible system."""
+        tolerance = max(self._options["atol"], self._options["btol"], tight(self.vectors.eps))
+        return float(2.0 * tolerance * (self.norm(c) + a_norm * self.norm(solution)))
+
+    def unscaled_times(self, xs: list[Vector]) -> list[Vector]:
+        """The products with [WA; dL]."""
+        return self._at_unit_length(partial(_times, self._unscaled), xs)
+
+    def unscaled_adjoint(self, us: list[Vector]) -> list[Vector]:
+        return self._at_unit_length(partial(_adjoint, self._unscaled), us)
+
+    def solve(self, problems: list[Damped]) -> list[Split]:
+        """Those for M = T."""
+        T = self.system
+        return self._split(partial(_times, T), partial(_adjoint, T), T.shape, problems)
+
+    def solve_adjoint(self, problems: list[Damped]) -> list[Split]:
+        """Those for M = Tᴴ."""
+        T = self.system
+        return self._split(partial(_adjoint, T), partial(_times, T), T.shape[::-1], problems)
+
+    def _at_unit_length(self, product: Block, xs: list[Vector]) -> list[Vector]:
+        units = [self.vectors.normaliser(self.norm(x)) for x in xs]
+        images = product([a * x for a, x in zip(units, xs, strict=True)])
+        return [image / a for a, image in zip(units, images, strict=True)]
+
+    def _split(
+        self, times: Block, adjoint: Block, shape: tuple[int, int], problems: list[Damped]
+    ) -> list[Split]:
+        (m, n), norm = shape, self.norm
+        units = [self.vectors.normaliser(norm(c)) for c, _ in problems]
+        scaled = [(a * c, d) for a, (c, d) in zip(units, problems, strict=True)]
+        results = self._lsqr(self._with_dual(times, adjoint, shape), scaled)
+        solutions = [result.x[:n] / a for a, result in zip(units, results, strict=True)]
+        images, splits = self._at_unit_length(times, solutions), []
+        for j, (c, d) in enumerate(problems):
+            x, dual = solutions[j], results[j].x[n:] / self._faint / units[j]
+            null, a_norm = c - images[j] - d * d * dual, results[j].info.a_norm
+            is_real = norm(null) > self.noise(c, x, a_norm)
+            splits.append(Split(x, dual, null if is_real else None, a_norm))
+        # Inexact products leave more. But M shrinks a true null vector more than it does the dual.
+        unsure = [j for j, split in enumerate(splits) if split.null is not None and m <= n]
+        backs = self._at_unit_length(adjoint, [splits[j].null for j in unsure]) if unsure else []
+        for j, back in zip(unsure, backs, strict=True):
+            x, dual, null, _ = splits[j]
+            if norm(x) and norm(back) / norm(null) > hypot(norm(x) / norm(dual), problems[j][1]):
+                splits[j] = splits[j]._replace(null=None)
+        return splits
+
+    def _with_dual(self, times: Block, adjoint: Block, shape: tuple[int, int]) -> Operator:
+        """[M, εI], with an ε too faint to be felt. Its shortest solution is [Mᴴ; εI]·dual."""
+        (m, n), vectors = shape, self.vectors
+
+        def matmat(V: Any) -> Any:
+            return as_columns(times([vectors.accept(v, "v") for v in V[:n].T]), vectors)
+
+        def rmatmat(U: Any) -> Any:
+            images = as_columns(adjoint([vectors.accept(u, "u") for u in U.T]), vectors)
+            return vectors.xp.concat([images.T, self._faint * U.T], axis=1).T
+
+        return Operator(
+            (m, n + m),
+            lambda v: times([v[:n]])[0],
+            lambda u: vectors.stacked(adjoint([u])[0], self._faint * u),
+            matmat=matmat,
+            rmatmat=rmatmat,
+        )
+
+    def _lsqr(self, operator: Operator, problems: list[Damped]) -> Any:
+        cs, damps = map(list, zip(*problems, strict=True))
+        options = {**self._options, "damp": damps if len(cs) > 1 else damps[0]}
+        found: Any = solve(LSQR, operator, as_columns(cs, self.vectors), options, lambda _: None)
+        results = list(found) if len(cs) > 1 else [found]
+        if failed := [result.info for result in results if not result.converged]:
+            warn_caller(
+                "a solve of the backward pass did not converge, so the gradient may be wrong: "
+                f"{failed[0].reason.message} Allow more iterations, or add damping"
+            )
+        return results
+
+
+def tight(eps: float) -> float:
+    """The default tolerance. A derivative is that of the exact solution, so x is nearly exact."""
+    return float(eps ** (7 / 8))
+
+
+def _times(system: LinearSystem, vs: list[Vector]) -> list[Vector]:
+    return forward_block([system] * len(vs), vs) if vs[1:] else [system.map.matvec(*vs)]
+
+
+def _adjoint(system: LinearSystem, us: list[Vector]) -> list[Vector]:
+    return adjoint_block([system] * len(us), us) if us[1:] else [system.map.rmatvec(*us)]
