@@ -51,6 +51,16 @@ def random_problem(m=30, n=12, dtype=float, seed=0):
     return values[:, :n].astype(dtype), (5 * values[:, n]).astype(dtype)
 
 
+def with_singular_values(shape, values, rng, dtype="d"):
+    """A random matrix whose rank is the number of values."""
+
+    def basis(size):
+        entries = rng.standard_normal((size, len(values), 2))
+        return np.linalg.qr(entries @ [1, 1j] if dtype in "FD" else entries[..., 0])[0]
+
+    return (basis(shape[0]) * values @ basis(shape[1]).T).astype(dtype)
+
+
 def data_file(name):
     folder = os.environ.get("LSQSOLVE_DATA")
     if not folder:

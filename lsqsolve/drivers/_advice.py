@@ -1,12 +1,14 @@
-"""What to tell a caller whose solve has not converged."""
+"""What to tell a caller whose solve has not converged, or has met the limit of its precision."""
 
 from typing import Any
 
 from lsqsolve.drivers._task import Task
+from lsqsolve.methods._accuracy import PROMISED_ERROR
 from lsqsolve.protocol import Info, Reason, Status
 from lsqsolve.spaces._dtypes import is_below_double
 
 _ASKED_FOR = Reason.STOPPED, Reason.STEIHAUG_TOINT, Reason.SPACE_LIMIT
+_UNEVEN = 10.0  # a smaller spread of the column lengths leaves their scaling little to gain
 
 
 def why_unconverged(task: Task[Any], info: Info) -> str | None:
@@ -21,33 +23,76 @@ def why_unconverged(task: Task[Any], info: Info) -> str | None:
     return text.strip()
 
 
+def why_imprecise(task: Task[Any], info: Info) -> str | None:
+    """The text of a warning if a converged solve has asked too much of its precision."""
+    if not info.converged:
+        return None
+    stepper, dtype = task.stepper, task.transform.vectors.dtype
+    noise = stepper.options.residual_bound()
+    if 0.0 < noise < info.r_norm / 2.0:
+        return (
+            f"{stepper.name} cannot fit b to within noise in {dtype}: rounding leaves a residual "
+            f"of {info.r_norm:.1e}. Pass a noise well above that{_or_double_precision(task)}."
+        )
+    if stepper.options.has_tolerance() or not (error := stepper.likely_error()) > PROMISED_ERROR:
+        return None
+    return (
+        f"{stepper.name} converged as far as {dtype} allows, but x may be wrong by "
+        f"{f'{error:.0%}' if error < 1.0 else 'its whole length'}, since the problem is too "
+        f"ill-conditioned for that precision. {_better_conditioning(task)}"
+        f"{_or_double_precision(task)}."
+    )
+
+
 def _advice(task: Task[Any], info: Info) -> str:
     if task.solver.status is Status.NOT_FINITE:
         return task.transform.system.where_not_finite()
     if info.reason is Reason.INFEASIBLE:
-        return f"The least residual is {info.r_norm:.6g}: noise must be at least that."
+        if task.stepper.likely_error() > PROMISED_ERROR:
+            return (
+                f"The least residual that {task.transform.vectors.dtype} can reach is "
+                f"{info.r_norm:.6g}: pass a noise above that{_or_double_precision(task)}."
+            )
+        return f"The least residual is {info.r_norm:.6g}: noise must be above that."
     if info.reason is Reason.ERROR_AT_PRECISION:
         return f"x_error is {info.x_error:.1e}. Try a looser xtol, or more damping."
     if info.reason is Reason.CONDITION_LIMIT:
         return f"{_better_conditioning(task)}, or conlim=0 to go on regardless."
     if info.reason is Reason.CONDITION_AT_PRECISION:
-        is_single = is_below_double(task.transform.vectors.eps)
-        return f"{_better_conditioning(task)}{', or double precision' if is_single else ''}."
-    if info.reason is not Reason.ITERATION_LIMIT:
-        return ""
-    if task.stepper.options.has_fixed_damp:
-        return (
-            f"{_better_conditioning(task)}, looser tolerances, or a larger itmax "
-            "(with conlim=0 if A is ill-conditioned)."
+        return f"{_better_conditioning(task)}{_or_double_precision(task)}."
+    return _at_the_iteration_limit(task) if info.reason is Reason.ITERATION_LIMIT else ""
+
+
+def _at_the_iteration_limit(task: Task[Any]) -> str:
+    options = task.stepper.options
+    if not options.has_fixed_damp:
+        return "Try a larger itmax, a looser stop_relative, or columns of A that are better scaled."
+    text = (
+        f"{_better_conditioning(task)}, looser tolerances, or a larger itmax "
+        "(with conlim=0 if A is ill-conditioned)."
+    )
+    if options.itmax is not None and options.reorthogonalise == "auto":
+        text += (
+            " If itmax is meant to regularise, pass reorthogonalise=0, as other packages do: "
+            "reorthogonalised iterations get further, and so reach the noise in b much sooner."
         )
-    return "Try a larger itmax, a looser stop_relative, or columns of A that are better scaled."
+    return text
+
+
+def _or_double_precision(task: Task[Any]) -> str:
+    return ", or double precision" if is_below_double(task.transform.vectors.eps) else ""
 
 
 def _better_conditioning(task: Task[Any]) -> str:
+    system = task.transform.system
+    if not task.stepper.options.has_fixed_damp:
+        return "Try stronger regularisation"
     if task.transform.is_precond:
-        scaling = "a better precond"
-    elif task.transform.system.has_column_lengths:
-        scaling = 'precond="columns"'
+        scaling = "a better precond, "
+    elif system.has_column_lengths:
+        lengths, xp = system.column_lengths, system.vectors.xp
+        is_short = xp.logical_and(lengths > 0.0, lengths < xp.max(lengths) / _UNEVEN)
+        scaling = 'precond="columns", ' if bool(xp.any(is_short)) else ""
     else:
-        scaling = 'a precond (for a stored matrix, precond="columns")'
-    return f"Try {scaling}, more damping (damp=)"
+        scaling = "a precond, "
+    return f"Try {scaling}more damping (damp=)"

@@ -7,10 +7,11 @@ from typing import Any
 from attrs import evolve, frozen
 
 from lsqsolve._warn import warn
-from lsqsolve.drivers._advice import why_unconverged
+from lsqsolve.drivers._advice import why_imprecise, why_unconverged
 from lsqsolve.drivers._measuring import MeasuredNorms, measure
 from lsqsolve.drivers._recheck import Recheck, can_recheck
 from lsqsolve.drivers._result import Result
+from lsqsolve.drivers._second_opinion import SecondOpinion
 from lsqsolve.drivers._task import Task
 from lsqsolve.protocol import ConvergenceWarning, Info, Reason
 from lsqsolve.spaces._base import Vector
@@ -39,18 +40,21 @@ class FinishedTask:
     def settle(self, measured: MeasuredNorms | None) -> None:
         own, self.info = self.info, self.task.restated(self.info, measured)
         if measured and self._rechecks:
-            self._recheck(Recheck(self.task, own, measured))
+            self._recheck(own, measured)
         elif measured:
             self.info = evolve(self.info, products=self.info.products + 2)
         if self.complaint is None and (text := why_unconverged(self.task, self.info)):
             self.complaint = _Complaint(self.info.reason, text)
+        if self.complaint is None and (text := why_imprecise(self.task, self.info)):
+            self.complaint = _Complaint("precision", text)
 
-    def _recheck(self, recheck: Recheck) -> None:
+    def _recheck(self, own: Info, measured: MeasuredNorms) -> None:
+        recheck = Recheck(self.task, own, measured)
         if recheck.contradicts_the_recurrences():
             self.info = evolve(self.info, x_error=inf)  # the bound rests on them
             kind, text = "contradiction", recheck.contradiction()
         else:
-            kind, text = "oversight", recheck.oversight()
+            kind, text = "objection", SecondOpinion(self.task, own, measured).objection()
         if text and not self.info.converged:
             text = f"The end is INFEASIBLE, but the residual may not be the least. {text}"
         self.complaint = None if text is None else _Complaint(kind, text)

@@ -1,4 +1,4 @@
-"""A test of the caller's adjoint that costs no product.
+"""A test of the caller's adjoint that costs no product, and that shows how inexact products are.
 
 With a true adjoint, αₖ₊₁v̂ₖ₊₁ is orthogonal to the search direction w, which is made of earlier v̂.
 Rounding makes their inner product about eps·‖A‖, times ‖A‖/β or ‖A‖/α for each vector normalised
@@ -16,7 +16,8 @@ ITERATIONS_TESTED = 2
 
 @define(eq=False, repr=False)
 class AdjointTest:
-    active: bool
+    active: bool = True
+    warns: bool = True
     trust: float = 1.0
     mismatch: float = 0.0  # the most that was seen, which tells how inexact the products are
     defect: float = 0.0  # set when the test fails
@@ -27,7 +28,7 @@ class AdjointTest:
         self.trust *= beta * (alpha if k > 1 else 1.0)
         self.mismatch = max(self.mismatch, overlap * self.trust)
         if overlap * self.trust > max(4.0 * eps, 1e-3 if is_below_double(eps) else 1e-4):
-            self.defect, self.unreported = overlap * self.trust, True
+            self.defect, self.unreported = overlap * self.trust, self.warns
         self.active = k < ITERATIONS_TESTED and not self.defect
 
     def report(self, explanation: str) -> None:

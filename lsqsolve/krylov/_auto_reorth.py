@@ -63,11 +63,11 @@ def converged_count(entries: Sequence[float]) -> int:
     high = 2.0 * low  # its norm lies between these
     for _ in range(9):
         middle = 0.5 * (low + high)
-        low, high = (middle, high) if _count_above(last_half, middle) else (low, middle)
-    return _count_above(squares, high)
+        low, high = (middle, high) if count_above(last_half, middle) else (low, middle)
+    return count_above(squares, high)
 
 
-def _count_above(squares: Sequence[float], shift: float) -> int:
+def count_above(squares: Sequence[float], shift: float) -> int:
     """The singular values above `shift`, by a Sturm sequence on the squared entries."""
     count, pivot = 0, shift
     for square in squares:

@@ -25,6 +25,10 @@ class Column:
     seam_size: float = 0.0
     seam_overlap: complex = 0j
 
+    def overlap_of_rounding(self) -> float:
+        """What rounding may leave of Aᵀû along the earlier v̂, as a fraction of ‖A‖."""
+        return 0.0
+
     def scale_v(self) -> None:
         if self.next_v_scale != 1.0:
             self.v = self.vectors.scale(self.v, self.next_v_scale)

@@ -18,7 +18,7 @@ of the result, but a product in half precision or by finite differences needs it
 """
 
 from collections.abc import Sequence
-from math import hypot
+from math import hypot, inf, sqrt
 from typing import Protocol
 
 from attrs import define, field
@@ -27,6 +27,7 @@ from lsqsolve.krylov._adjoint_check import ITERATIONS_TESTED, AdjointTest
 from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._kept import KeptVectors
 from lsqsolve.spaces._base import Scalar, UVector, Vector, Vectors, VVector
+from lsqsolve.spaces._dtypes import is_below_double
 
 # The range of ‖u‖². It is narrow because the caller may work in a lower precision than we do.
 _SHORTEST, _LONGEST = 2.0**-32, 2.0**32
@@ -63,7 +64,9 @@ class GolubKahan(Column):
     u_length: float = 0.0  # s above, with its sign
     largest: float = 0.0  # of all α and β: a lower bound on ‖A‖
     rounding: float = 0.0  # eps·largest: the error of a product with a unit vector
+    product_error: float = 0.0  # relative to ‖A‖: eps, unless the products have shown more
     adjoint_test: AdjointTest
+    shape: tuple[int, int] = field(default=(1, 1), init=False)  # of A, over all ranks
     kept: KeptVectors | None = None
     unit_vectors: bool = field(default=False, init=False)
     u_as_given: bool = field(default=True, init=False)  # False if it was scaled after the FORWARD
@@ -71,6 +74,18 @@ class GolubKahan(Column):
     # If `u_lower` is set, the operator is [A; damp·I], and that is the lower part of u.
     u_lower: VVector | None = None
     damp: float = 0.0
+
+    def __attrs_post_init__(self) -> None:
+        self.product_error = max(self.product_error, self.vectors.eps)
+
+    def usual_error(self) -> float:
+        """The most that rounding makes of `product_error`, as calibrated on random problems."""
+        eps = self.vectors.product_eps()
+        margin = 6.0 if is_below_double(eps) else 32.0  # double precision has digits to spare
+        return (margin + min(sqrt(max(self.shape)) / 8.0, 50.0)) * eps
+
+    def overlap_of_rounding(self) -> float:
+        return self.usual_error() * self.largest / self.beta if self.beta else inf
 
     def begin(self, length: float) -> None:
         """Start from the right-hand side in u, and ready v for the first ADJOINT."""
@@ -110,7 +125,7 @@ class GolubKahan(Column):
         if self.u_lower is None and k > ITERATIONS_TESTED and not vectors.deferred:
             if kept is None or not kept.is_used:
                 length = vectors.v_norm(self.v)
-            else:
+            elif k < min(self.shape):
                 length = kept.orthogonalise_quickly(self, k)
         if length is None:
             length = self._complete_v(k, iterate)
@@ -118,7 +133,9 @@ class GolubKahan(Column):
         alpha = v_length / s if s else length * 0.0
         if not alpha <= vectors.huge:
             return False
-        if alpha > self.largest:
+        if alpha <= self.product_error * self.largest and kept is not None and kept.is_used:
+            alpha = 0.0  # what is left of v is the error of the product, and not a direction
+        elif alpha > self.largest:
             self.largest, self.rounding = alpha, vectors.eps * alpha
 
         if vectors.is_safe(alpha * alpha):
@@ -174,6 +191,8 @@ class GolubKahan(Column):
             length, removed = self.kept.orthogonalise(
                 self, k, self.largest * self.u_length, measure
             )
+            if k >= min(self.shape) and removed > length and self.kept.spans(k):
+                length = 0.0  # the kept vectors are a basis of the range of Aᵀ
         else:
             length, removed = measure(())[0], 0.0
         if testing and s and length <= vectors.huge:
@@ -185,7 +204,17 @@ class GolubKahan(Column):
                 alpha=self.alpha / size,
                 eps=vectors.product_eps(),
             )
+            self._revise_product_error()
         return length
+
+    def _revise_product_error(self) -> None:
+        """A mismatch is the error along one direction, and noise is as large along each other."""
+        if not self.adjoint_test.defect:
+            mismatch = self.adjoint_test.mismatch
+            noise = (mismatch - self.usual_error()) * sqrt(min(self.shape))
+            self.product_error = max(
+                self.product_error, self.vectors.product_eps(), mismatch, noise
+            )
 
     def bookmark(self) -> Bookmark:
         return Bookmark(

@@ -42,8 +42,7 @@ class GramSchmidt:
             length, *again = self._round(column, targets, size, measure)
             if hypot(*again) > length:
                 return 0.0, real
-        # What is left at the level of rounding is not a direction, nor orthogonal to the rest.
-        return 0.0 if length <= column.vectors.eps * size else length, real
+        return length, real
 
     def _round(
         self, column: Column, targets: Targets, size: float, measure: Measure
@@ -61,9 +60,9 @@ class GramSchmidt:
         length, squares = measure([block.square(c, 1.0 / size) for block, c in parts])
         real, imaginary = sqrt(sum(squares[: len(targets)])), sqrt(sum(squares[len(targets) :]))
 
-        # Rounding would make the two alike, and small.
+        # Rounding would make the two alike, and small unless β is.
         noise = 1e-4 if is_below_double(column.vectors.eps) else 1e-10
-        if self.in_doubt and imaginary > max(4.0 * real, noise):
+        if self.in_doubt and imaginary > max(4.0 * real, noise, column.overlap_of_rounding()):
             self.real_only = True
             for block, c in imaginary_parts:
                 column.v = block.subtract(column.v, -c)

@@ -35,6 +35,10 @@ class Iterate:
     d_norm: float = 0.0  # of D = [w₁/ρ₁, w₂/ρ₂, …], for which DDᵀ tends to (ĀᵀĀ)⁻¹
     w_norm: float = 1.0  # as its recurrence gives it, with the v̂ taken as orthogonal
     converged_d_norm: float = 0.0  # d_norm when only rounding was left, if it has come to that
+    converged_grad: float = 0.0  # and least_grad at that time
+    has_refused: bool = False  # a column that was only rounding
+    unconfirmed_error: float = 0.0  # the backward error when x seemed accurate, if it has
+    unconfirmed_d_norm: float = 0.0  # and d_norm at that time
     bound: float = inf  # on ‖x‖
 
     drift: Drift = field(factory=Drift)
@@ -56,7 +60,7 @@ class Iterate:
         self.qr, self.drift = Rotations(damp, column.alpha), Drift()
         self.rbar, self.grad = 1.0, column.alpha
         self.a_norm = self.a_cond = self.d_norm = self.converged_d_norm = 0.0
-        self.w_norm = 1.0
+        self.w_norm, self.unconfirmed_d_norm, self.has_refused = 1.0, 0.0, False
         self.tracking, self.dots, self.x_scale = True, None, 1.0
         if self.x_norm and not vectors.is_safe(self.x_norm * self.x_norm):
             self.x_scale = vectors.normaliser(self.x_norm)
@@ -73,6 +77,7 @@ class Iterate:
     def refuse(self, column: Column) -> None:
         """Take a column that is only rounding: x stays, and its gradient counts as zero."""
         self.grad = self.qr.rho_bar = self.drift.grad = 0.0
+        self.has_refused = True
         column.scale_v()
 
     def clear(self) -> None:

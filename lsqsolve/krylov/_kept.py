@@ -63,6 +63,10 @@ class KeptVectors:
     def __attrs_post_init__(self) -> None:
         self.is_used = bool(self.first_used or self.recent)
 
+    def spans(self, k: int) -> bool:
+        """Whether the v of column k is made orthogonal to all before it."""
+        return k <= self.first_used or (self.recent is not None and k <= self.recent.capacity)
+
     def keep(self, column: Column) -> None:
         k, first = column.k, self.first
         if first is not None and k < first.capacity:

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 from lsqsolve.krylov._iterate import Iterate
 from lsqsolve.krylov._point import Point
+from lsqsolve.methods._accuracy import is_accurate, is_being_confirmed, tolerance
 from lsqsolve.methods._error_bound import ErrorBound
-from lsqsolve.methods._precision import is_near, tolerance, watch_for_rounding
+from lsqsolve.methods._precision import NOISE_MARGIN, watch_for_rounding
 from lsqsolve.protocol import ConvergenceTest, Reason
-from lsqsolve.spaces._dtypes import is_below_double
 
 if TYPE_CHECKING:
     from lsqsolve.solvers._options import DampedOptions
@@ -33,45 +33,45 @@ class BackwardErrorTest:
         self._atol, self._btol = max(self._asked[0], eps), max(self._asked[1], eps)
         self._conlim = min(options.conlim or 1.0 / eps, 1.0 / eps)
         self._decides = options.ctest is ConvergenceTest.SOLVER
-        # A tolerance that is given is the only test. The default one also looks at x.
-        self._checks_x = options.atol is None and bool(
-            options.damp or stacked_damp or is_below_double(eps)
-        )
         self._itmin = options.itmin
 
     def verdict(self, it: Iterate, k: int) -> Reason | None:
         a_error = self._atol * it.a_norm
         compatible = it.rbar * it.rhs_norm <= self._btol * self._b_norm + a_error * it.x_norm
-        passes = compatible or it.grad <= a_error * it.rbar
-        if passes and self._may_converge(it, k):
+        if (compatible or it.grad <= a_error * it.rbar) and self._may_converge(it, k, compatible):
             return self._kind_of_convergence(it, k)
-        if (passes or k < self._itmin) and self._decides:
-            watch_for_rounding(it)
-        if it.a_cond >= self._conlim and self._decides:
+        if not self._decides:
+            return None
+        # A quick test first, which holds whenever `watch_for_rounding` has anything to do.
+        noise, x_norm = NOISE_MARGIN * self._process.product_error, it.x_norm / it.rhs_norm
+        is_flat = it.grad <= noise * it.a_norm * it.rbar * it.w_norm
+        if is_flat or it.rbar <= noise * (1.0 + it.a_norm * x_norm):
+            watch_for_rounding(it, self._process.product_error)
+        if it.a_cond >= self._conlim and not is_being_confirmed(it):
             asked = 0.0 < self._options.conlim <= it.a_cond
             return Reason.CONDITION_LIMIT if asked else Reason.CONDITION_AT_PRECISION
         return None
 
-    def _may_converge(self, it: Iterate, k: int) -> bool:
+    def _may_converge(self, it: Iterate, k: int, compatible: bool) -> bool:
         if it.grad == 0.0:
             return True
         if not self._decides or k < self._itmin:
             return False
-        if self._checks_x and k:
-            least = self._least_singular_value(seen=1.0 / it.d_norm)
-            if not is_near(it, least, self._process.rounding):
-                return False
-        if self._options.xtol is None:
+        options = self._options
+        is_default = options.atol is None and (options.btol is None or not compatible)
+        if is_default and k and not self._is_accurate(it):
+            return False
+        if options.xtol is None:
             return True
-        point = it.point(self._options.damp)
+        point = it.point(options.damp)
         return k > 0 and point.grad_bound <= self._error_bound.wanted_grad_bound(point)
 
-    def _least_singular_value(self, seen: float) -> float:
-        """An estimate of the least one that matters to x, given the least that has been seen."""
+    def _is_accurate(self, it: Iterate) -> bool:
+        options, seen = self._options, 1.0 / it.d_norm
         if self._stacked_damp:  # a penalty moves x even within the null space of A
-            return self._options.least_singular_value or 0.1 * min(seen, self._stacked_damp)
-        # The damping is a bound, but a hopeless one where it is only a token.
-        return max(self._options.damp, 0.1 * seen) if self._options.damp else seen
+            seen = min(seen, self._stacked_damp)
+        known = options.damp or options.least_singular_value
+        return is_accurate(it, self._process, known=known, seen=seen)
 
     def _kind_of_convergence(self, it: Iterate, k: int) -> Reason:
         if k == 0 and it.grad == 0.0 and not it.x_norm:

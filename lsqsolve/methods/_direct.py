@@ -25,7 +25,9 @@ class Direct(Stage):
 
     def take(self, column: Column, problem: Subproblem) -> Reason | None:
         iterate, test = problem.iterate, problem.test
-        if iterate.converged_d_norm and follows_rounding(iterate, column):
+        if iterate.converged_d_norm and follows_rounding(
+            iterate, column, problem.process.product_error
+        ):
             iterate.refuse(column)
         elif not iterate.advance(column):
             column.scale_v()
@@ -33,7 +35,7 @@ class Direct(Stage):
             return Reason.NOT_FINITE if overflows else MET_BOUND
         if iterate.rbar <= problem.residual_bound:
             return MET_BOUND
-        rounding = SURE_TO_REACH * problem.process.rounding
+        rounding = SURE_TO_REACH * problem.process.product_error * iterate.a_norm * iterate.w_norm
         may_pass = iterate.grad <= test.grad_tolerance or iterate.grad <= rounding
         return self.verdict(column.k, problem) if may_pass or column.k < test.itmin else None
 
@@ -41,10 +43,11 @@ class Direct(Stage):
         if k == 0:
             return problem.verdict_at_zero()
         iterate, test = problem.iterate, problem.test
-        if test.passes(iterate.grad, k, self.point(k, problem)) and test.trusts(iterate):
+        point = self.point(k, problem)
+        if test.passes(iterate.grad, k, point) and test.is_accurate(iterate, point):
             return Reason.GRADIENT
         if test.itmin < inf:
-            watch_for_rounding(iterate)
+            watch_for_rounding(iterate, problem.process.product_error)
         return None
 
     def point(self, k: int, problem: Subproblem, *, measured: bool = False) -> Point:

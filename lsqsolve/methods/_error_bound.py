@@ -11,7 +11,7 @@ and Gt, where ‖y‖ ≈ ‖x‖ and ‖t‖ ≈ ‖r‖. They move x by at mos
 modest factor that grows with the length of the sums in a product.
 """
 
-from math import hypot, inf, isnan, sqrt
+from math import hypot, inf, isnan
 
 from attrs import define
 
@@ -19,13 +19,11 @@ from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._secular import Rule
 from lsqsolve.protocol import Reason
-from lsqsolve.spaces._dtypes import is_below_double
 
 
 @define(eq=False, repr=False, kw_only=True)
 class ErrorBound:
     process: GolubKahan
-    longest_sum: int  # max(m, n)
     least_singular_value: float
     xtol: float | None
     guess_norm: float = 0.0
@@ -59,11 +57,9 @@ class ErrorBound:
 
     def _relative_error_of_products(self) -> float:
         """What rounding usually gives, or more if the test of the adjoint has seen more."""
-        eps = self.process.vectors.product_eps()
-        margin = 6.0 if is_below_double(eps) else 32.0  # double precision has digits to spare
-        usual = (margin + min(sqrt(self.longest_sum) / 8.0, 50.0)) * eps
-        kept = self.process.kept
-        return usual + (kept.tolerated if kept else 0.0) + 4.0 * self.process.adjoint_test.mismatch
+        process = self.process
+        seen = 4.0 * max(process.adjoint_test.mismatch, process.product_error - process.vectors.eps)
+        return process.usual_error() + (process.kept.tolerated if process.kept else 0.0) + seen
 
     def _terms(self, point: Point) -> tuple[float, float]:
         """The error for each unit of `grad_bound`, and that from rounding."""

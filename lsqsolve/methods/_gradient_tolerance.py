@@ -2,7 +2,7 @@
 
 GALAHAD's test is ‖g‖ ≤ max(stop_relative·‖Aᵀb‖, stop_absolute). That leaves an error in x which
 grows with the square of the condition number. So unless the caller has set those tolerances, two
-more tests must hold, as far as rounding allows: LSQR's, and ‖g‖ ≤ 10⁻³·λ‖x‖ where λ > 0.
+more tests must hold, as far as rounding allows: LSQR's, and the default accuracy of x.
 """
 
 from math import inf, nan
@@ -13,15 +13,14 @@ from attrs import define, field
 from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._iterate import Iterate
 from lsqsolve.krylov._point import Point
+from lsqsolve.methods._accuracy import is_accurate, tolerance, wanted_gradient
 from lsqsolve.methods._error_bound import ErrorBound
-from lsqsolve.methods._precision import is_near, is_well_damped, tolerance
+from lsqsolve.methods._precision import is_well_damped
 from lsqsolve.protocol import ConvergenceTest, Reason
-from lsqsolve.spaces._dtypes import is_below_double
 
 if TYPE_CHECKING:
     from lsqsolve.solvers._options import TwoPassOptions
 
-_X_ACCURACY = 1e-3
 SURE_TO_REACH = 16.0  # a gradient of this many rounding errors comes before x begins to fit them
 
 
@@ -58,7 +57,10 @@ class GradientTest:
 
     def _safe_floor(self, point: Point) -> float:
         """The least gradient to ask for, where λ is too small to keep rounding out of x."""
-        rounding = self._process.rounding * (point.rbar_norm / self._b_norm)
+        process, rule = self._process, self._error_bound.rule
+        is_guarded = rule is not None and point.damp == rule.direct_damp  # by `follows_rounding`
+        error = process.vectors.eps if is_guarded else process.product_error
+        rounding = error * process.largest * (point.rbar_norm / self._b_norm)
         held_out = rounding <= 0.003 * point.damp * point.damp * (point.x_norm / self._b_norm)
         return 0.0 if held_out or not point.damp else SURE_TO_REACH * rounding
 
@@ -68,22 +70,29 @@ class GradientTest:
     def passes(self, grad: float, k: int, point: Point) -> bool:
         return grad == 0.0 or (k >= self.itmin and grad <= self.search_threshold(point))
 
-    def trusts(self, it: Iterate) -> bool:
-        """By default, a least-squares x in single precision must also look right, as for LSQR."""
-        process = self._process
-        if it.qr.damp or not (self._is_default() and is_below_double(process.vectors.eps)):
+    def is_accurate(self, it: Iterate, point: Point) -> bool:
+        """Whether an x that passes is as accurate as it must be. If λ > 0, passing shows that."""
+        if point.damp or not self._judges_x(point):
             return True
-        return is_near(it, 1.0 / it.d_norm, process.rounding)
+        known = self._options.least_singular_value
+        return is_accurate(it, self._process, known=known, seen=1.0 / it.d_norm)
 
-    def _is_default(self) -> bool:
-        return self._options.stop_relative is None and self._options.stop_absolute is None
+    def _judges_x(self, point: Point) -> bool:
+        # Whatever the tolerances, only an accurate least-squares solution shows that no x fits,
+        # or that λ stays at 0 and so gives xtol no bound.
+        needed = self._is_infeasible(point) or (self._options.xtol is not None and not point.damp)
+        return needed or not self._options.has_tolerance()
+
+    def _is_infeasible(self, point: Point) -> bool:
+        rule = self._error_bound.rule
+        return rule is not None and not rule.admits(point)
 
     def overrides_itmin(self, grad: float, damp: float, rbar: float) -> bool:
         """Whether a search must end now, since to go on would only fit the rounding."""
-        eps, a_norm = self._process.vectors.eps, self._process.largest
-        if self.itmin == inf or is_well_damped(damp, a_norm, eps):
+        error, a_norm = self._process.product_error, self._process.largest
+        if self.itmin == inf or is_well_damped(damp, a_norm, error):
             return False
-        return grad <= SURE_TO_REACH * eps * a_norm * rbar
+        return grad <= SURE_TO_REACH * error * a_norm * rbar
 
     def rounding_in_gradient(self, point: Point) -> float:
         process = self._process
@@ -96,13 +105,9 @@ class GradientTest:
         return Reason.GRADIENT if reached else Reason.GRADIENT_AT_PRECISION
 
     def _further_tests(self, point: Point) -> float:
-        options, eps, rule = self._options, self._process.vectors.eps, self._error_bound.rule
-        # Whatever the tolerances, only a least-squares solution shows that no x fits, or that λ
-        # stays at 0 and so gives xtol no bound.
-        infeasible = rule is not None and not rule.admits(point)
-        needed = infeasible or (options.xtol is not None and not point.damp)
-        if not (needed or self._is_default()):
+        if not self._judges_x(point):
             return inf
+        eps, infeasible = self._process.vectors.eps, self._is_infeasible(point)
         x_norm, rbar = point.x_norm / self._b_norm, point.rbar_norm / self._b_norm
         misfit, tol = rbar / (1.0 + point.a_norm * x_norm), tolerance(None, eps)
         if misfit <= 4.0 * eps:
@@ -110,4 +115,4 @@ class GradientTest:
         least_squares = inf if misfit <= tol and not infeasible else tol * point.a_norm * rbar
         if not point.damp:
             return least_squares
-        return min(least_squares, _X_ACCURACY * point.damp * (point.damp * x_norm))
+        return min(least_squares, wanted_gradient(x_norm, point.damp))

@@ -39,6 +39,7 @@ class Method:
     iter_pass2: int = 0
     limit: int = field(default=0, init=False)  # on k
     error_bound: ErrorBound = field(init=False)
+    has_own_start: bool = field(default=False, init=False)  # if a rewind has left its vector in u
     in_second_pass: bool = field(default=False, init=False)  # which no halt or limit cuts short
 
     def adopt(self, options: Any, shape: tuple[int, int], newton_log: NewtonLog | None) -> None:
@@ -87,6 +88,13 @@ class Method:
         if self.error_bound.xtol is not None and status_after(ending.reason) is Status.CONVERGED:
             ending.reason = self.error_bound.shortfall(ending.point) or ending.reason
         return ending
+
+    def has_seen_all(self) -> bool:
+        """Whether there have been as many iterations as dimensions, and noise ended none."""
+        dimension = min(self.process.shape)
+        if self.iterate.has_refused or self.iter < dimension:
+            return False
+        return self.iter == dimension or self.process.alpha > 0.0
 
     def limit_reason(self) -> Reason:
         return Reason.ITERATION_LIMIT

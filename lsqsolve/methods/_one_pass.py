@@ -32,7 +32,6 @@ class OnePass(Method):
         self._damp, self.limit = options.damp, options.limit(shape)
         self.error_bound = ErrorBound(
             process=self.process,
-            longest_sum=max(shape),
             least_singular_value=options.least_singular_value,
             xtol=options.xtol,
             guess_norm=self.guess_norm,
@@ -47,7 +46,9 @@ class OnePass(Method):
             self.guess_norm = self.error_bound.guess_norm = self.iterate.x_norm
             self.iterate.begin(column, 0.0 if self.process.damp else self._damp)
             column.scale_v()
-        elif self.iterate.converged_d_norm and follows_rounding(self.iterate, column):
+        elif self.iterate.converged_d_norm and follows_rounding(
+            self.iterate, column, self.process.product_error
+        ):
             self.iterate.refuse(column)
         elif not self.iterate.advance(column):
             return Reason.NOT_FINITE

@@ -63,7 +63,6 @@ class TwoPass(Method):
         self.iterate.set_bound(rule.bound)
         self.error_bound = ErrorBound(
             process=self.process,
-            longest_sum=max(shape),
             least_singular_value=options.least_singular_value,
             xtol=options.xtol,
             rule=rule,

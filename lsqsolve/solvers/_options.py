@@ -131,6 +131,14 @@ class Options:
         """The relative ones on the residual and the gradient."""
         return ()
 
+    def has_tolerance(self) -> bool:
+        """Whether the caller has said when to stop, so that the default accuracy is not owed."""
+        return any(value is not None for value in self.tolerances())
+
+    def residual_bound(self) -> float:
+        """The ‖r‖ that a solution must not exceed, or else 0."""
+        return 0.0
+
     def fixed_damp(self) -> float:
         """The damping that the caller has set, which is 0 where the solver chooses it."""
         return 0.0
@@ -151,7 +159,7 @@ class DampedOptions(Options):
         None,
         optional(real_number),
         "The relative error in A that may be tolerated. None means 1.5e-8 in double precision "
-        "and 1e-6 in single, and 0 means as little as rounding allows.",
+        "and 1e-6 in single, with a test of x itself. 0 means as little as rounding allows.",
     )
     btol: float | None = option(
         None, optional(real_number), "The relative error in b that may be tolerated, like atol."
@@ -218,6 +226,9 @@ class TwoPassOptions(Options):
     def tolerances(self) -> tuple[float | None, ...]:
         return (self.stop_relative,)
 
+    def has_tolerance(self) -> bool:
+        return self.stop_relative is not None or self.stop_absolute is not None
+
     def rule(self) -> Rule:
         raise NotImplementedError
 
@@ -251,3 +262,6 @@ class LsdpOptions(TwoPassOptions):
 
     def rule(self) -> Rule:
         return Discrepancy(self.noise)
+
+    def residual_bound(self) -> float:
+        return self.noise

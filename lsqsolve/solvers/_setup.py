@@ -88,7 +88,7 @@ def new_stepper(
         vectors=vectors,
         u=u,
         v=vectors.zeros(setup.n),
-        adjoint_test=AdjointTest(options.check_products),
+        adjoint_test=AdjointTest(warns=options.check_products),
         kept=vectors_to_keep(
             options,
             vectors,

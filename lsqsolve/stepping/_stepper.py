@@ -13,6 +13,7 @@ from attrs import define, evolve, field
 from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._point import Point
+from lsqsolve.methods._accuracy import likely_error
 from lsqsolve.methods._guess import Guess
 from lsqsolve.methods._method import Ending, Method
 from lsqsolve.protocol import Action, Info, ProtocolError, Reason, Status, status_after
@@ -52,6 +53,7 @@ class Stepper(BaseStepper["Options", Info]):
     def __attrs_post_init__(self) -> None:
         self.process = self.operands = self.method.process
         self._prefers_unit_vectors = self.vectors.xp is not np
+        self.process.shape = self.shape
         self.adopt(self.options)
 
     def adopt(self, options: "Options") -> None:
@@ -322,6 +324,20 @@ class Stepper(BaseStepper["Options", Info]):
     @property
     def adjoint_suspect(self) -> bool:
         return bool(self.process.adjoint_test.defect)
+
+    @property
+    def has_spanned_the_space(self) -> bool:
+        """Whether x has been sought in every direction: it is final, however small they were."""
+        return self.method.has_seen_all() and not self.process.alpha
+
+    def likely_error(self) -> float:
+        """The relative error that rounding has probably left in a converged x."""
+        return likely_error(
+            self.point(),
+            self.process.rounding,
+            has_seen_all=self.method.has_seen_all(),
+            is_spanned=self.has_spanned_the_space,
+        )
 
     def targets(self) -> tuple[float, float]:
         return self.method.targets(self.point())

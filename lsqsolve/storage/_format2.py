@@ -32,6 +32,7 @@ _ITERATE = (
     "x w qr rhs_norm rbar grad x_norm a_norm a_cond d_norm w_norm converged_d_norm bound drift "
     "tracking dots x_scale"
 )
+_LATER_ITERATE = "converged_grad has_refused unconfirmed_error unconfirmed_d_norm"
 _MEAN = "reach=mean_singular_value"
 _METHOD = "process iterate b_norm k iter iter_pass2"
 
@@ -70,10 +71,13 @@ RECORDS = (
     Record("gradient-test", GradientTest, "alpha_1 retries"),
     # The mathematics.
     Record(
-        "process", GolubKahan, f"{_COLUMN} largest rounding adjoint_test kept tail=u_lower damp"
+        "process",
+        GolubKahan,
+        f"{_COLUMN} largest rounding adjoint_test kept tail=u_lower damp",
+        later="product_error",
     ),
     Record("bookmark", Bookmark, _COLUMN),
-    Record("adjoint-test", AdjointTest, "active trust mismatch defect unreported"),
+    Record("adjoint-test", AdjointTest, "active trust mismatch defect unreported", later="warns"),
     Record(
         "kept",
         KeptVectors,
@@ -85,8 +89,13 @@ RECORDS = (
     Record("drift", Drift, "x w h_bar grad"),
     Record("ring", VectorRing, "capacity rows"),
     Record("basis", Basis, "frontier current longest"),
-    Record("lsqr", LsqrIterate, f"{_ITERATE} variance variance_unit"),
-    Record("lsmr", LsmrIterate, f"{_ITERATE} h_bar c_bar s_bar rho_bar zeta_bar gap extremes"),
+    Record("lsqr", LsqrIterate, f"{_ITERATE} variance variance_unit", later=_LATER_ITERATE),
+    Record(
+        "lsmr",
+        LsmrIterate,
+        f"{_ITERATE} h_bar c_bar s_bar rho_bar zeta_bar gap extremes",
+        later=_LATER_ITERATE,
+    ),
     Record("rotations", Rotations, "damp rho_bar phi_bar psi_norm rho theta phi"),
     Record(
         "projection",

@@ -60,6 +60,8 @@ def test_a_small_column_is_not_mistaken_for_infeasibility():
     rng = np.random.default_rng(0)
     treated, times = rng.integers(0, 2, 200), 1.7e9 + 1e6 * rng.random(200)
     A, b = np.c_[treated, times], 2 * treated + 0.1 * rng.standard_normal(200)
+    assert lsdp(A, b, noise=2).info.converged
+    A, b = A.astype("f"), b.astype("f")
     with pytest.warns(ConvergenceWarning, match="may not be the least.*column 0 is so small"):
         lsdp(A, b, noise=2)
     assert lsdp(A, b, noise=2, inverse_scale="columns").info.converged

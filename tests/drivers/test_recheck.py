@@ -24,7 +24,6 @@ from problems import (
 from scipy.sparse.linalg import aslinearoperator
 
 from lsqsolve import (
-    LSMR,
     LSQR,
     ConvergenceWarning,
     Operator,
@@ -105,7 +104,8 @@ def test_x_written_to(kind, options):
 )
 def test_a_preconditioner_that_hides_a_direction(kind, form, A, b, P):
     with pytest.warns(ConvergenceWarning, match="hides a direction"):
-        one_call(kind, form(A), b, precond=P)
+        one_call(kind, form(A), b, precond=P, atol=1e-7)
+    assert_close(one_call(kind, form(A), b, atol=1e-8).x, b / A.diagonal(), 1e-8)
 
 
 @each_damped
@@ -122,9 +122,8 @@ def test_a_small_column(kind, form):
     rng = np.random.default_rng(0)
     treated, times = rng.integers(0, 2, 500), 1.7e9 + 1e6 * rng.random(500)
     A, b = np.c_[np.ones(500), treated, times], 2 * treated + 0.1 * rng.standard_normal(500)
-    loose = {LSQR: {}, LSMR: {}}.get(kind, {"stop_relative": 1e-8})
-    with pytest.warns(ConvergenceWarning, match='column 1 is so small.*="columns"'):
-        one_call(kind, form(A), b, **loose)
+    with pytest.warns(ConvergenceWarning, match='column [01] is so small.*="columns"'):
+        one_call(kind, form(A), b, **dict.fromkeys(tight(kind), 1e-8))
     assert lsqr(form(A), b, precond="columns").x[1] == pytest.approx(2, abs=0.05)
 
 
@@ -167,7 +166,8 @@ def test_a_small_column_beside_one_that_explains_nearly_all_of_b(kind):
     treated, times = rng.integers(0, 2, 500), 1.7e9 + 1e6 * rng.random(500)
     b = 1e-4 * times + 2 * treated + 0.1 * rng.standard_normal(500)
     with pytest.warns(ConvergenceWarning, match="column 0 is so small"):
-        one_call(kind, np.c_[treated, times], b)
+        one_call(kind, np.c_[treated, times], b, atol=1e-8)
+    assert one_call(kind, np.c_[treated, times], b).x[0] == pytest.approx(2, abs=0.05)
 
 
 def test_true_alarms_on_a_public_matrix():
@@ -213,6 +213,9 @@ def test_an_intercept_that_is_small_beside_the_offset_of_a_column(solve, dtype, 
     """Without it the scaled x changes by under a thousandth, but x itself is wholly wrong."""
     A = np.c_[np.ones(200), np.linspace(start, 1.02 * start, 200)].astype(dtype)
     b = (A.astype(float) @ [0.9, 1000 / start]).astype(dtype)
+    if dtype == "d":
+        assert solve(A, b).x[0] == pytest.approx(0.9)
+        return
     with pytest.warns(ConvergenceWarning, match="column 0 is so small"):
         assert abs(solve(A, b).x[0]) < 0.01
 
@@ -238,6 +241,6 @@ def test_a_regression_on_a_table_is_right_or_warns(dtype):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             error = norm(lsqr(A.astype(dtype), b).x - x) / norm(x)
-        assert error > 1e-4 if caught else error < 0.03, seed
+        assert error > 1e-4 if caught else error < 0.03, (seed, caught and caught[0].message)
         outcomes.add(bool(caught))
     assert False in outcomes

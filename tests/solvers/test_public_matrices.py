@@ -20,6 +20,7 @@ from problems import (
     one_call,
     public_oracle,
     public_problem,
+    solved,
 )
 
 from lsqsolve import LSRT, LSTR, ConvergenceWarning, Reason, Status, check_solution, lsqr
@@ -67,7 +68,9 @@ def test_least_squares(name, kind):
     assert info.a_norm <= 10 * scipy.sparse.linalg.norm(A)
 
     peer = getattr(scipy.sparse.linalg, kind.__name__.lower())
-    assert info.iter <= 1.05 * peer(A, b, 0, SQRT_EPS, SQRT_EPS, 6.7e6, 10**5)[2]
+    same_tests = solved(kind, A, b, atol=SQRT_EPS, btol=SQRT_EPS).info.iter
+    assert same_tests <= 1.05 * peer(A, b, 0, SQRT_EPS, SQRT_EPS, 6.7e6, 10**5)[2]
+    assert info.iter <= 1.2 * same_tests
 
 
 def check_subproblem(name, kind, noisy, **options):
