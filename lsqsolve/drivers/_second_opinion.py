@@ -25,7 +25,7 @@ from lsqsolve.spaces._base import Vector
 
 _OPTIONS = {"itmax": 10, "atol": 0.0, "btol": 0.0, "conlim": 0.0, "check_products": False}
 _SPREAD = 100.0  # singular values within this factor of each other are never overlooked
-_CONDITION = 1000.0  # whoever gives a tolerance expects an error in x of up to this multiple
+_CONDITION = 1e4  # whoever gives a tolerance expects an error in x of up to this multiple
 
 
 class SecondOpinion:
@@ -54,7 +54,7 @@ class SecondOpinion:
     def _is_beyond_doubt(self) -> bool:
         measured, (m, n) = self._measured, self._task.stepper.shape
         floor = 0.0 if self._system.penalty else self._damp * self._damp
-        if measured.grad_norm <= floor * self._expected:
+        if measured.grad_norm <= floor * self._expected or _CONDITION * self._tolerance >= 1.0:
             return True
         if m < n:  # other variables would lead to another of the many solutions
             return measured.rbar_norm <= self._tolerance * self._task.transform.b_norm

@@ -83,6 +83,25 @@ def test_xtol_is_met_and_the_bound_is_not_vacuous(kind, dtype, multiplier, xtol)
 
 
 @each_damped
+@pytest.mark.parametrize("dtype", "fd")
+def test_the_bound_holds_past_convergence_on_a_rank_deficient_matrix(kind, dtype):
+    """The caller keeps the solve going, so that x grows along the null space."""
+    rng, grew = np.random.default_rng(0), False
+    for _ in range(5):
+        A = (rng.integers(1, 4, (25, 6)) @ rng.integers(1, 4, (6, 12))).astype(dtype)
+        b = rng.standard_normal(25).astype(dtype)
+        oracle = Oracle(A, b)
+        solver = kind(b, 12, ctest=1, itn_test=1, itmax=40, least_singular_value=oracle.s[-1])
+        while solver.step():
+            if solver.action is Action.TEST:
+                error = norm(solver.x - oracle.damped())
+                assert error <= solver.info.x_error
+                grew |= error > 10 * norm(oracle.damped())
+            serve(solver, A, b)
+    assert grew
+
+
+@each_damped
 def test_the_least_singular_value_gives_a_bound_without_damping(kind):
     A, b = galahad()
     assert solved(kind, A, b).info.x_error == np.inf
