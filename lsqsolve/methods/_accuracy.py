@@ -34,6 +34,12 @@ def wanted_gradient(x_norm: float, least_singular_value: float) -> float:
     return _AIM * least_singular_value * (least_singular_value * x_norm)
 
 
+def seems_accurate(grad_norm: float, rbar_norm: float, x_norm: float, seen: float) -> bool:
+    """Whether x is, if no σ lies far below the least one seen. ‖r‖/σ bounds the error too."""
+    least = seen / _UNSEEN
+    return min(grad_norm, least * rbar_norm) < wanted_gradient(x_norm, least)
+
+
 def is_accurate(it: Iterate, process: GolubKahan, *, known: float, seen: float) -> bool:
     """Whether x is accurate, or as accurate as rounding allows.
 
@@ -45,11 +51,10 @@ def is_accurate(it: Iterate, process: GolubKahan, *, known: float, seen: float) 
         return True
     if fits_within(it, margin * it.vectors.eps):
         return True
-    x_norm, least = it.x_norm / it.rhs_norm, seen / _UNSEEN
+    x_norm = it.x_norm / it.rhs_norm
     if it.least_grad <= wanted_gradient(x_norm, known):
         return True
-    # ‖r‖/σ bounds the error too.
-    if not min(it.least_grad, least * it.rbar) < wanted_gradient(x_norm, least):
+    if not seems_accurate(it.least_grad, it.rbar, x_norm, seen):
         return False
     error = min(it.least_grad / it.a_norm / it.rbar, it.rbar / (1.0 + it.a_norm * x_norm))
     # A digit gained in one such iteration was that of a second copy of a large singular value.
