@@ -78,7 +78,13 @@ class LCurve(_Marked, metaclass=PlainHelp):
             axes.plot(r, x, ":", color="C0", label="x may be off by more than 1 %")
         axes.plot(r, np.where(trusted, x, np.nan), color="C0")
         axes.set(xscale="log", yscale="log", xlabel="‖Ax − b‖", ylabel="‖x‖", title="L-curve")
-        axes.margins(0.15)
+        axes.margins(0.2)
+        ticker = require("matplotlib.ticker", "plot", "LCurve.plot")
+        for axis in (axes.xaxis, axes.yaxis):
+            low, high = axis.get_view_interval()
+            if high < 10.0 * low:  # powers of ten would leave it all but bare
+                axis.set(major_locator=ticker.AutoLocator(), minor_locator=ticker.NullLocator())
+                axis.set_major_formatter("{x:g}")
         axes.grid(alpha=0.3)
         for i in _spread_out(r, x):
             axes.plot(r[i], x[i], "o", color="C0", markersize=4)
