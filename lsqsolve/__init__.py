@@ -26,13 +26,14 @@ if _typing.TYPE_CHECKING:
     from lsqsolve.checkpoint import load
     from lsqsolve.compat._specfile import read_specfile
     from lsqsolve.drivers._checks import SolutionCheck, check_adjoint, check_solution
-    from lsqsolve.drivers._functions import lsdp, lsmr, lsqr, lsrt, lstr
+    from lsqsolve.drivers._functions import lscv, lsdp, lsmr, lsqr, lsrt, lstr
     from lsqsolve.drivers._result import Result, Results
     from lsqsolve.drivers._run import run
     from lsqsolve.nonlinear._function import nls
     from lsqsolve.nonlinear._solver import NLS
     from lsqsolve.operators._operator import Operator
     from lsqsolve.solvers._l_curve import LCurve
+    from lsqsolve.solvers._lscv import LSCV
     from lsqsolve.solvers._lsdp import LSDP
     from lsqsolve.solvers._lsmr import LSMR
     from lsqsolve.solvers._lsqr import LSQR
@@ -42,6 +43,7 @@ if _typing.TYPE_CHECKING:
 __version__ = "1.1.0"
 
 __all__ = [
+    "LSCV",
     "LSDP",
     "LSMR",
     "LSQR",
@@ -65,6 +67,7 @@ __all__ = [
     "check_adjoint",
     "check_solution",
     "load",
+    "lscv",
     "lsdp",
     "lsmr",
     "lsqr",
@@ -79,14 +82,17 @@ __all__ = [
 
 # Each of these is imported when it is first used, since most programs need only a few.
 _LATER = {
-    **{name: f"solvers._{name.lower()}" for name in ("LSQR", "LSMR", "LSTR", "LSRT", "LSDP")},
+    **{
+        name: f"solvers._{name.lower()}"
+        for name in ("LSQR", "LSMR", "LSTR", "LSRT", "LSDP", "LSCV")
+    },
     "LCurve": "solvers._l_curve",
     "show_config": "_config",
     "plot_history": "_plot",
     "load": "checkpoint",
     "read_specfile": "compat._specfile",
     **dict.fromkeys(("SolutionCheck", "check_adjoint", "check_solution"), "drivers._checks"),
-    **dict.fromkeys(("lsdp", "lsmr", "lsqr", "lsrt", "lstr"), "drivers._functions"),
+    **dict.fromkeys(("lscv", "lsdp", "lsmr", "lsqr", "lsrt", "lstr"), "drivers._functions"),
     "NLS": "nonlinear._solver",
     "nls": "nonlinear._function",
     "Operator": "operators._operator",

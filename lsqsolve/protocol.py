@@ -174,6 +174,10 @@ class Reason(Enum):
         Status.ILL_CONDITIONED,
         "The multiplier is 0, so xtol can be shown to hold only with least_singular_value.",
     )
+    NO_CLEAR_MINIMUM = (
+        Status.ILL_CONDITIONED,
+        "Cross-validation has no clear minimum: no multiplier predicts b better than x = 0 does.",
+    )
     INFEASIBLE = (
         Status.INFEASIBLE,
         "No x fits to within noise. x is the least-squares solution, and r_norm its residual.",

@@ -12,6 +12,7 @@ from lsqsolve.cli._dataset import read_factor
 from lsqsolve.solvers._declaring import declarations
 from lsqsolve.solvers._options import (
     DampedOptions,
+    LscvOptions,
     LsdpOptions,
     LsqrOptions,
     LsrtOptions,
@@ -24,6 +25,7 @@ METHODS = {
     "lstr": LstrOptions,
     "lsrt": LsrtOptions,
     "lsdp": LsdpOptions,
+    "lscv": LscvOptions,
 }
 _DAMPED = "lsqr", "lsmr"
 _WITH_SPECFILES = "lstr", "lsrt"

@@ -15,6 +15,12 @@ def why_unconverged(task: Task[Any], info: Info) -> str | None:
     """The text of a warning, or None if the solve has converged or ended as it was asked to."""
     if info.converged or info.reason in _ASKED_FOR:
         return None
+    if info.reason is Reason.NO_CLEAR_MINIMUM:
+        return (
+            f"{info.reason.message} Either b is mostly noise, or A gives no way to tell noise from "
+            f"signal. x is the solution for the multiplier {info.multiplier:.3g}. If you know the "
+            "noise level, use lsdp. If A needs no damping, use lsqr."
+        )
     text = (
         f"{task.stepper.name} did not converge in {info.iter} iterations "
         f"({task.solver.status.name}). {info.reason.message} "

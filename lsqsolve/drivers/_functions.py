@@ -16,6 +16,7 @@ from lsqsolve.solvers._keywords import (
     TwoPassKeywords,
     showing_options,
 )
+from lsqsolve.solvers._lscv import LSCV
 from lsqsolve.solvers._lsdp import LSDP
 from lsqsolve.solvers._lsmr import LSMR
 from lsqsolve.solvers._lsqr import LSQR
@@ -300,3 +301,41 @@ def lsdp(
     array([1.5, 2. ])
     """
     return solve(LSDP, A, b, {"noise": noise, **options})
+
+
+@_one_call(LSCV)
+def lscv(A: Any, b: Any, **options: Unpack[_TwoPassKeywords[LSCV]]) -> Result[LSCV]:
+    """Minimise ‖W(Ax − b)‖² + λ‖P⁻¹x‖², with λ chosen by robust generalised cross-validation.
+
+    Use it when the noise level is unknown. The errors in Wb should be independent and of one size.
+
+    Parameters
+    ----------
+    A, b, weights, keepdims, verify, callback, progress, checkpoint, checkpoint_every
+        As for `lsqr`.
+    inverse_scale : array, operator or "columns", optional
+        P, given as ``precond`` is for `lsqr`. Unlike a preconditioner, it changes the problem.
+    **options
+
+    Returns
+    -------
+    Result or Results
+        ``x``, ``status``, ``info`` and the solver, or a sequence of those if b has several columns.
+        λ is ``info.multiplier``.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the criterion has no clear minimum, or as for `lsqr`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from lsqsolve import lscv
+    >>> A = np.tril(np.ones((200, 200)))  # a running sum, which we undo
+    >>> truth = np.sin(np.linspace(0.0, np.pi, 200))
+    >>> result = lscv(A, A @ truth + np.random.default_rng(0).standard_normal(200))
+    >>> print(f"λ = {result.info.multiplier:.0f}, error {np.std(result.x - truth):.2f}")
+    λ = 22, error 0.05
+    """
+    return solve(LSCV, A, b, {**options})

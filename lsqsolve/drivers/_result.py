@@ -29,7 +29,7 @@ class Result(Generic[_S], metaclass=PlainHelp):
     info : Info
         The norms at x. With weights they are those of the weighted problem, and with
         ``inverse_scale=P`` those of the problem in P⁻¹x. ``x_error`` always bounds the error in x.
-    solver : LSQR, LSMR, LSTR, LSRT or LSDP
+    solver : LSQR, LSMR, LSTR, LSRT, LSDP or LSCV
         The solver, to restart, resume or save. Under a scaling it works in P⁻¹x.
     se : array or None
         With ``wantse=True``, rough estimates of the standard errors of x.

@@ -37,7 +37,7 @@ def run(
 
     Parameters
     ----------
-    solver : LSQR, LSMR, LSTR, LSRT or LSDP
+    solver : LSQR, LSMR, LSTR, LSRT, LSDP or LSCV
         The solver, at any step. Its pending product is done unless it has been already.
     A : array, sparse array or operator
         As for `lsqr`.
@@ -74,7 +74,7 @@ def run(
     array([0.6, 0.8])
     """
     if not isinstance(solver, Solver):
-        raise TypeError(f"solver must be an LSQR, LSMR, LSTR, LSRT or LSDP object, not {solver!r}")
+        raise TypeError(f"solver must be a linear solver, such as an LSQR, not {solver!r}")
     stepper = stepper_of(solver)
     factors = {"precond": precond, "inverse_scale": inverse_scale, "penalty": penalty}
     factors = {name: value for name, value in factors.items() if value is not None}

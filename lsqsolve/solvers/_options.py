@@ -8,6 +8,7 @@ from lsqsolve._arguments import count, flag, positive, real_number, whole_number
 from lsqsolve.krylov._secular import Rule
 from lsqsolve.methods.rules._ball import Ball
 from lsqsolve.methods.rules._discrepancy import Discrepancy
+from lsqsolve.methods.rules._fixed import Fixed
 from lsqsolve.methods.rules._penalty import Penalty
 from lsqsolve.protocol import ConvergenceTest
 from lsqsolve.solvers._declaring import option, optional
@@ -265,3 +266,9 @@ class LsdpOptions(TwoPassOptions):
 
     def residual_bound(self) -> float:
         return self.noise
+
+
+@frozen(eq=False, repr=False, kw_only=True)
+class LscvOptions(TwoPassOptions):
+    def rule(self) -> Rule:
+        return Fixed()

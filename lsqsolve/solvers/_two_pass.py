@@ -19,26 +19,13 @@ from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
 
 
 class TwoPassSolver(Solver):
-    """The base of the solvers that can be restarted."""
+    """The base of the solvers that make two passes."""
 
     __slots__ = ()
 
     @staticmethod
     def _new_method(options: TwoPassOptions, beginning: Beginning) -> TwoPass:
-        vectors, b_norm = beginning.process.vectors, beginning.b_norm
-        iterate, neighbour = (
-            LsqrIterate(vectors=vectors, x=beginning.zeros(), w=beginning.zeros(), rhs_norm=b_norm)
-            for _ in range(2)
-        )
-        at_zero = Point(r_norm=b_norm, x_norm=0.0, grad_norm=nan, damp=0.0)
-        return TwoPass(
-            process=beginning.process,
-            iterate=iterate,
-            neighbour=neighbour,
-            b_norm=b_norm,
-            basis=Basis(),
-            stage=Search(at_zero) if options.rule().direct_damp is None else Direct(),
-        )
+        return TwoPass(**two_pass_parts(options, beginning))
 
     def l_curve(self, multipliers: Any = None) -> LCurve:
         """Give ‖Ax − b‖, ‖x‖ and the error bound for other multipliers, with no product.
@@ -69,6 +56,23 @@ class TwoPassSolver(Solver):
         )
         self._stepper.reopen(options, new_clock=True)
         _method_of(self).restart(extend=extend)
+
+
+def two_pass_parts(options: TwoPassOptions, beginning: Beginning) -> dict[str, Any]:
+    vectors, b_norm = beginning.process.vectors, beginning.b_norm
+    iterate, neighbour = (
+        LsqrIterate(vectors=vectors, x=beginning.zeros(), w=beginning.zeros(), rhs_norm=b_norm)
+        for _ in range(2)
+    )
+    at_zero = Point(r_norm=b_norm, x_norm=0.0, grad_norm=nan, damp=0.0)
+    return {
+        "process": beginning.process,
+        "iterate": iterate,
+        "neighbour": neighbour,
+        "b_norm": b_norm,
+        "basis": Basis(),
+        "stage": Search(at_zero) if options.rule().direct_damp is None else Direct(),
+    }
 
 
 def _method_of(solver: TwoPassSolver) -> TwoPass:

@@ -49,6 +49,10 @@ class Vectors:
     def size(self, x: Vector) -> int:
         raise NotImplementedError
 
+    def entries_before(self, size: int) -> int:
+        """How many entries of u other ranks hold before this one's `size`. It is collective."""
+        return 0
+
     def copy(self, x: Vector) -> Vector:
         raise NotImplementedError
 

@@ -23,8 +23,8 @@ class Space(Protocol[_V]):
     -----
     Two more methods are optional: ``to_numpy(x)``, which gives the entries as a flat array, and
     ``from_numpy(values, role)``, its reverse, where role is "u" for a vector like b and "v" for
-    one like x. Checkpoint files and standard errors need them, and without them a wrong b is
-    noticed only if its length is wrong.
+    one like x. Checkpoint files, standard errors and `LSCV` need them, and without them a wrong b
+    is noticed only if its length is wrong.
 
     Examples
     --------
@@ -101,7 +101,7 @@ class CustomVectors(Vectors):
 
     def _optional(self, method: str) -> Any:
         if not hasattr(self._space, method):
-            raise TypeError(f"checkpoints and standard errors need a space with {method}()")
+            raise TypeError(f"checkpoints, standard errors and LSCV need a space with {method}()")
         return getattr(self._space, method)
 
     def to_numpy(self, x: Vector) -> np.ndarray[Any, Any]:

@@ -125,6 +125,9 @@ class MPIVectors(Vectors):
         """As of the last read, since one rank alone may have seen a half-precision product."""
         return self._product_eps
 
+    def entries_before(self, size: int) -> int:
+        return self.ranks.entries_before(size)
+
     def exchange_signal(self, signal: int) -> int:
         self._said = signal
         return self._heard

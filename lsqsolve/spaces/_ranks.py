@@ -103,6 +103,10 @@ class Ranks:
         """Add an array on the host over the ranks that hold the pieces of one v."""
         return _summed(values, self._v_comm)
 
+    def entries_before(self, size: int) -> int:
+        """The sum of the sizes of the pieces of u before this rank's."""
+        return int(sum(self._u_comm.allgather(size)[: self.u_rank]))
+
     def global_shape(self, m: int, n: int) -> tuple[int, int]:
         """The shape of A, from the lengths of this rank's u and v."""
         if not self.splits_v:

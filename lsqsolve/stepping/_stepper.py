@@ -260,6 +260,8 @@ class Stepper(BaseStepper["Options", Info]):
             self.phase = _REPLAY
             return None
         self.pending = None
+        if self.method.has_own_start:
+            return self._begin_process()
         return self._ask(Phase.RESET, Action.RESET)
 
     # Where the solve stands.

@@ -20,6 +20,9 @@ from lsqsolve.methods._one_pass import OnePass
 from lsqsolve.methods._rebuild import Rebuild
 from lsqsolve.methods._search import Search
 from lsqsolve.methods._two_pass import TwoPass
+from lsqsolve.methods.validation._criterion import Choice
+from lsqsolve.methods.validation._method import Choose, CrossValidation
+from lsqsolve.methods.validation._traces import Probe, Traces
 from lsqsolve.protocol import Info
 from lsqsolve.stepping._phase import PendingProduct
 from lsqsolve.stepping._stepper import Stepper
@@ -35,6 +38,7 @@ _ITERATE = (
 _LATER_ITERATE = "converged_grad has_refused unconfirmed_error unconfirmed_d_norm"
 _MEAN = "reach=mean_singular_value"
 _METHOD = "process iterate b_norm k iter iter_pass2"
+_TWO_PASS = f"{_METHOD} twin=neighbour basis stage test newton_steps extend met_bound_at"
 
 RECORDS = (
     Record(
@@ -60,15 +64,20 @@ RECORDS = (
     ),
     # The methods.
     Record("one-pass", OnePass, f"{_METHOD} guess_norm stacked_damp"),
-    Record(
-        "two-pass",
-        TwoPass,
-        f"{_METHOD} twin=neighbour basis stage test newton_steps extend met_bound_at",
-    ),
+    Record("two-pass", TwoPass, _TWO_PASS),
     Record("direct", Direct, ""),
     Record("search", Search, "held frozen threshold next_solve next_solve_if_near"),
     Record("rebuild", Rebuild, "goal reason gate"),
     Record("gradient-test", GradientTest, "alpha_1 retries"),
+    Record(
+        "cross-validation",
+        CrossValidation,
+        f"{_TWO_PASS} probe traces choice chosen_at probed_at next_choice",
+    ),
+    Record("choose", Choose, "search parked kept next_look"),
+    Record("choice", Choice, "damp is_clear"),
+    Record("probe", Probe, "z deflated"),
+    Record("traces", Traces, "deflated weight run"),
     # The mathematics.
     Record(
         "process",

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 import pytest
 from cli.running import BANNER, MTX, A, B, X, error_of, file_of, solution, written
+from inverse_problems import inverse
 from numpy.testing import assert_allclose
 from problems import Oracle, assert_close, galahad, norm
 
@@ -155,6 +156,16 @@ def test_a_small_column(capsys):
 def test_advice_names_flags(capsys):
     assert main(["solve", "A.mtx", "--conlim", "1"]) == 1
     assert "--precond columns, more damping (--damp), or --conlim 0" in capsys.readouterr().err
+
+
+def test_an_unknown_noise_level(capsys):
+    problem = inverse("gravity", 40)
+    b = problem.data(0.01)
+    np.savez("gravity.npz", A=problem.A, b=b)
+    assert problem.excess(solution("gravity.npz", "--method", "lscv"), b) < 1.6
+    np.savez("identity.npz", A=np.eye(40), b=b)
+    assert main(["solve", "identity.npz", "--method", "lscv"]) == 1
+    assert "no clear minimum" in capsys.readouterr().err
 
 
 def test_the_noise_level(capsys):

@@ -22,6 +22,7 @@ PROBLEMS = {
     "LSTR": {"radius": 1},
     "LSRT": {"sigma": 1},
     "LSDP": {"noise": 1},
+    "LSCV": {},
 }
 each_name = pytest.mark.parametrize("name", [*PROBLEMS, *map(str.lower, PROBLEMS)])
 

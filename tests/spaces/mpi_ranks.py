@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from conformance import CHECKS, Backend
+from inverse_problems import inverse
 from mpi4py import MPI
 from problems import (
     SOLVERS,
     assert_close,
     count_products,
+    drive,
     galahad,
     make,
     one_call,
@@ -20,7 +22,7 @@ from problems import (
     solved,
 )
 
-from lsqsolve import Action, CheckpointError, Operator, Status, load
+from lsqsolve import LSCV, Action, CheckpointError, Operator, Status, load
 from lsqsolve.solvers._solver import stepper_of
 from lsqsolve.spaces import MPISpace
 
@@ -204,6 +206,16 @@ def check_one_call(backend, kind, folder):
     assert (first.status, first.info.iter) == (Status.STOPPED, 3)
     result = one_call(kind, matrix, backend.like_b(b), **options, **backend.options)
     assert_close(backend.whole_x(result.x), one_call(kind, A, b, weights=w).x, 1e-6)
+
+
+def check_the_probe_ignores_the_split(backend, kind, folder):
+    if kind.__name__ == "LSQR":
+        A, b = inverse("gravity", 30).A, inverse("gravity", 30).data(0.01)
+        solver = LSCV(backend.like_b(b), len(backend.like_x(b)), local_size=30, **backend.options)
+        backend.serve(solver, A, b)
+        drive(serial := LSCV(b, 30, local_size=30), A, b)
+        assert solver.info.multiplier == pytest.approx(serial.info.multiplier, rel=1e-6)
+        assert_close(backend.whole_x(solver.x), serial.x, 1e-6)
 
 
 def check_many_spaces(backend, kind, folder):

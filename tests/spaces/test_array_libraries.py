@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from conformance import CHECKS, Backend
+from inverse_problems import inverse
 from problems import (
     Oracle,
     assert_close,
@@ -11,7 +12,7 @@ from problems import (
     random_problem,
     scaling_name,
 )
-from spaces.backends import LIBRARIES, Jax, Strict, Torch, TorchDevice, opened
+from spaces.backends import LIBRARIES, Jax, JaxSingle, Strict, Torch, TorchDevice, opened
 
 from lsqsolve import (
     LSMR,
@@ -21,6 +22,7 @@ from lsqsolve import (
     check_adjoint,
     check_solution,
     load,
+    lscv,
     lsqr,
     run,
 )
@@ -49,6 +51,13 @@ def test_conformance(library, check, kind, tmp_path, monkeypatch):
 @pytest.mark.parametrize("kind", [LSMR, LSRT])
 def test_a_public_matrix_in_jax(kind, tmp_path):
     CHECKS[-1](Jax(), kind, tmp_path)
+
+
+@pytest.mark.parametrize("library", [Strict, TorchDevice, JaxSingle])
+def test_cross_validation_makes_the_same_choice(library, monkeypatch):
+    backend, problem = opened(library, monkeypatch), inverse("gravity", 30)
+    A, b = (part.astype(backend.dtypes[-1]) for part in (problem.A, problem.data(0.01)))
+    assert_close(backend.get(lscv(backend.put(A), backend.put(b)).x), lscv(A, b).x, 1e-3)
 
 
 @each_solver

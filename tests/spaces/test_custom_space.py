@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from problems import SOLVERS, Oracle, assert_close, each_solver, one_call, random_problem
 
-from lsqsolve import LSMR, LSQR, CheckpointError, Operator, load, lsqr
+from lsqsolve import LSMR, LSQR, CheckpointError, Operator, load, lscv, lsqr
 
 A, b = random_problem()
 
@@ -56,3 +56,11 @@ def test_checkpoints_and_standard_errors(tmp_path):
     with pytest.raises(CheckpointError, match="space="):
         load(tmp_path / "solver")
     assert_close(np.array(lsqr(OPERATOR, tuple(b), **options).se), lsqr(A, b, wantse=True).se, 1e-9)
+
+
+def test_cross_validation_needs_the_optional_methods():
+    fitted = A @ np.ones(12) + 0.1 * b
+    with pytest.raises(TypeError, match="LSCV need a space with from_numpy"):
+        lscv(OPERATOR, tuple(fitted), space=Tuples())
+    x = lscv(OPERATOR, tuple(fitted), space=SavedTuples()).x
+    assert_close(np.array(x), lscv(A, fitted).x, 1e-6)

@@ -1,0 +1,1 @@
+"""Internal: choosing the multiplier by cross-validation."""
