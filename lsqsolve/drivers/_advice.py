@@ -40,7 +40,7 @@ def why_imprecise(task: Task[Any], info: Info) -> str | None:
             f"{stepper.name} cannot fit b to within noise in {dtype}: rounding leaves a residual "
             f"of {info.r_norm:.1e}. Pass a noise well above that{_or_double_precision(task)}."
         )
-    if stepper.options.has_tolerance() or not (error := stepper.likely_error()) > PROMISED_ERROR:
+    if stepper.options.has_tolerance() or not (error := task.likely_error()) > PROMISED_ERROR:
         return None
     return (
         f"{stepper.name} converged as far as {dtype} allows, but x may be wrong by "

@@ -13,7 +13,9 @@ from lsqsolve.operators._matrices import as_map
 from lsqsolve.operators._operator import Operator
 from lsqsolve.operators._recognising import pylops_layouts, recognise, recognise_factor
 from lsqsolve.operators._system import LinearSystem
-from lsqsolve.preconditioners._base import Preconditioner, UnitColumns
+from lsqsolve.preconditioners._base import Occasion, Preconditioner, UnitColumns
+from lsqsolve.solvers._options import Options
+from lsqsolve.solvers._solver import Solver
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import choose_vectors, common_dtype, is_custom
 from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same, require_same_copies
@@ -104,6 +106,16 @@ class Inputs:
     def vectors(self, dtype: Any = None) -> Vectors:
         return choose_vectors(self.b.values, self.dtype() if dtype is None else dtype, self.space)
 
+    def begin(
+        self, options: Sequence[Options], begun: Callable[[], Solver | None]
+    ) -> Preconditioner | None:
+        """Tell a preconditioner that the library builds what it is wanted for, and return it."""
+        if not isinstance(self.scaling, Preconditioner):
+            return None
+        occasion = Occasion(options=options, has_guess=self.x is not None, begun=begun)
+        built = self.scaling = self.scaling.begin(occasion)
+        return built
+
     def transform(
         self, vectors: Vectors, damp: float = 0.0, unit_vectors: bool | None = None
     ) -> Transform:
@@ -124,7 +136,7 @@ class Inputs:
         with raise_on_all_ranks(self.space):
             bs = [self._right_hand_side(j, vectors) for j in range(len(damps))]
             guesses = [self.x and self.x.vector(j, vectors) for j in range(len(damps))]
-            systems = self.systems(vectors, damps, unit_vectors)
+        systems = self.systems(vectors, damps, unit_vectors)
         if vectors.distributed:
             _require_same_values(systems[0], guesses)
         with raise_on_all_ranks(self.space):
@@ -152,15 +164,17 @@ class Inputs:
             return Factor(value, name, size, vectors, unit_vectors is not False)
 
         (m, n), name = self.matrix.shape, self.scaling_name
-        weights, scaling = factor(self.weights, "weights", m), factor(self.scaling, name, n)
-        penalty = factor(self.penalty, "penalty", n)
-        plain = LinearSystem(
-            as_map(self.matrix, vectors, "A"), weights, asks_unit_vectors=unit_vectors
-        )
+        with raise_on_all_ranks(self.space):
+            weights, scaling = factor(self.weights, "weights", m), factor(self.scaling, name, n)
+            penalty, A = factor(self.penalty, "penalty", n), as_map(self.matrix, vectors, "A")
+            plain = LinearSystem(A, weights, asks_unit_vectors=unit_vectors)
+            if vectors.distributed:  # a fault in A must show before a preconditioner's messages
+                _ = plain.map
         systems = {}
-        for damp in dict.fromkeys(damps):
-            system = evolve(plain, penalty=penalty, damp=damp) if damp else plain
-            systems[damp] = scaled(system, scaling, name)
+        with raise_on_all_ranks(self.space):
+            for damp in dict.fromkeys(damps):
+                system = evolve(plain, penalty=penalty, damp=damp) if damp else plain
+                systems[damp] = scaled(system, scaling, name)
         return [systems[damp] for damp in damps]
 
     def _facts(self) -> dict[str, Any]:

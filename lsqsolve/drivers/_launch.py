@@ -15,6 +15,7 @@ from lsqsolve.drivers._lockstep import drive_together
 from lsqsolve.drivers._loop import Watch, drive
 from lsqsolve.drivers._matching import saved_or
 from lsqsolve.drivers._progress import new_bar
+from lsqsolve.drivers._rank_files import load_if_saved
 from lsqsolve.drivers._result import Result, Results
 from lsqsolve.drivers._task import Task
 from lsqsolve.drivers._transform import Transform
@@ -105,35 +106,38 @@ class _Call(Generic[_S]):
 
     def finished_tasks(self) -> list[Task[_S]]:
         """One for each column of b."""
-        each, path, scaling = self._options, self._watch.checkpoint, self._inputs.scaling
-        damps = [options.fixed_damp() for options in each]
-        transforms = self._inputs.transforms(self.vectors, damps, each[0].unit_vectors)
-        built = scaling if isinstance(scaling, Preconditioner) else None
+        each, path, inputs = self._options, self._watch.checkpoint, self._inputs
+        built, damps = inputs.begin(each, self._saved_solver), [o.fixed_damp() for o in each]
         tasks = []
-        for options, transform in zip(each, transforms, strict=True):
-            solver = self._solver(options, transform, built)
+        for j, transform in enumerate(inputs.transforms(self.vectors, damps, each[0].unit_vectors)):
+            solver = self._solver(each[j], transform, built)
             if path is not None:
                 solver = saved_or(solver, transform, path, self._given)
-            tasks.append(Task(solver, transform))
-        self._drive(tasks)
-        running = dict.fromkeys(range(len(tasks)), built) if built else {}
-        while running := {
-            j: successor for j in running if (successor := running[j].successor(tasks[j].solver))
-        }:
-            for j, successor in running.items():
-                tasks[j] = self._handed_over(tasks[j], each[j], successor)
+            tasks.append(Task(solver, transform, built))
+        running = list(range(len(tasks)))
+        while running:
             self._drive([tasks[j] for j in running])
+            for j in running:
+                tasks[j] = self._continued(tasks[j], each[j])
+            running = [j for j in running if not tasks[j].stepper.is_done]
         return tasks
+
+    def _saved_solver(self) -> Solver | None:
+        path, inputs = self._watch.checkpoint, self._inputs
+        saved = path and load_if_saved(path, space=inputs.space, like=inputs.b.values, out=None)
+        return saved if isinstance(saved, Solver) else None
 
     def _solver(self, options: Options, transform: Transform, built: Preconditioner | None) -> _S:
         options, setup = transform.options(options), transform.setup(self._inputs.space, self._out)
         setup.memory //= len(self._options)
-        return start(
-            self._kind, built.options(options, transform.system) if built else options, setup
-        )
+        options = built.options(options, transform.system) if built else options
+        return start(self._kind, options, setup)
 
-    def _handed_over(self, task: Task[_S], options: Options, successor: Preconditioner) -> Task[_S]:
-        """The same problem under another preconditioner. The products add up."""
+    def _continued(self, task: Task[_S], options: Options) -> Task[_S]:
+        """The task itself, or the same problem under the preconditioner that takes it over."""
+        successor = task.built.successor(task.solver) if task.built else None
+        if successor is None or not task.stepper.is_done:
+            return task
         old = task.transform
         system = evolve(old.system, scaling=None, damp=options.fixed_damp())
         transform = Transform(
@@ -143,8 +147,8 @@ class _Call(Generic[_S]):
             layout=old.layout,
             is_precond=True,
         )
-        new = Task(self._solver(options, transform, successor), transform)
-        new.stepper.products += task.stepper.products
+        new = Task(self._solver(options, transform, successor), transform, successor)
+        new.count_on_from(task, keeps_x=successor.keeps_x)
         return new
 
     def _drive(self, tasks: list[Task[_S]]) -> None:

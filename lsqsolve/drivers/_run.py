@@ -91,12 +91,13 @@ def run(
         inputs = Inputs(A, b, weights=weights, space=stepper.space, **factors)
     require_same(stepper.space, watch.facts())
     with stepper.vectors.on_device():
+        built = inputs.begin([stepper.options], lambda: solver)
         transform = inputs.transform(
             stepper.vectors, stepper.transform_record.damp, stepper.options.unit_vectors
         )
         adopt_if_new(solver, transform)
         check_same_problem(solver, transform, ValueError)
-        task = Task(solver, transform)
+        task = Task(solver, transform, built)
         drive(task, watch)
         return finish([task], watch.verify)[0].result()
 

@@ -12,6 +12,7 @@ from lsqsolve.drivers._measuring import Candidate, MeasuredNorms, measure
 from lsqsolve.drivers._transform import Transform
 from lsqsolve.krylov._point import other_leg
 from lsqsolve.operators._system import LinearSystem
+from lsqsolve.preconditioners._base import Preconditioner
 from lsqsolve.protocol import Action, Info, Reason
 from lsqsolve.solvers._solver import Solver, stepper_of
 from lsqsolve.spaces._base import Vector
@@ -23,7 +24,10 @@ _S = TypeVar("_S", bound=Solver)
 class Task(Generic[_S]):
     """Serves a solver's requests, and describes its progress in the caller's terms."""
 
-    def __init__(self, solver: _S, transform: Transform) -> None:
+    def __init__(
+        self, solver: _S, transform: Transform, built: Preconditioner | None = None
+    ) -> None:
+        self.built, self._earlier_iterations = built, 0
         self.solver, self.stepper, self.transform = solver, stepper_of(solver), transform
         space = self.stepper.space
         self.stepper.prefer_unit_vectors(most_on_any_rank(space, transform.system.unit_vectors))
@@ -31,10 +35,22 @@ class Task(Generic[_S]):
         if not transform.system.is_stored and space is None:
             # Weakly, so that a solver that the caller keeps does not keep A alive.
             self.stepper.explain_adjoint = partial(_explain_adjoint, ref(transform.system))
-        has_history = most_on_any_rank(
-            space, self.stepper.options.history
-        )  # measuring is collective
+        # Measuring is collective.
+        has_history = most_on_any_rank(space, self.stepper.options.history)
         self.restates_history = transform.is_reformulated and has_history
+
+    def count_on_from(self, earlier: "Task[_S]", *, keeps_x: bool) -> None:
+        """Count the products of the task that this one takes over, and the iterations it keeps."""
+        record = earlier.stepper.transform_record
+        self.stepper.products += earlier.stepper.products + (record.shift is not None)
+        if keeps_x:
+            self._earlier_iterations = earlier._earlier_iterations + earlier.stepper.iter
+            self.stepper.history += earlier.stepper.history
+
+    def likely_error(self) -> float:
+        """The relative error that rounding has probably left in a converged x."""
+        hidden = self.built.likely_error(self.solver) if self.built else 0.0
+        return max(self.stepper.likely_error(), hidden)
 
     @property
     def acts_between_steps(self) -> bool:
@@ -130,6 +146,7 @@ class Task(Generic[_S]):
         damp = self.transform.system.damp
         return evolve(
             info,
+            iter=info.iter + self._earlier_iterations,
             products=info.products + (self.stepper.transform_record.shift is not None),
             r_norm=measured.r_norm,
             rbar_norm=measured.rbar_norm,

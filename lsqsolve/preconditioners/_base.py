@@ -1,6 +1,9 @@
 """What the one-call functions ask of a preconditioner that the library builds."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+from attrs import frozen
 
 from lsqsolve.operators._factors import Factor
 from lsqsolve.operators._system import LinearSystem
@@ -8,10 +11,23 @@ from lsqsolve.solvers._options import Options
 from lsqsolve.solvers._solver import Solver
 
 
+@frozen(kw_only=True)
+class Occasion:
+    """The call for which a preconditioner is wanted."""
+
+    options: Sequence[Options]  # for each column of b
+    has_guess: bool
+    begun: Callable[[], Solver | None]  # fetches the solver of a checkpoint or of `run`, if any
+
+
 class Preconditioner(ABC):
     """A way to find the P of a solve. It may hand the solve on to another way, half done."""
 
     keeps_x = True  # whether a solve that is handed to this one goes on from the x reached
+
+    def begin(self, occasion: Occasion) -> "Preconditioner":
+        """The one to ask from now on. The backward pass of `autodiff` asks without this."""
+        return self
 
     @abstractmethod
     def scaling(self, system: LinearSystem, name: str) -> Factor | None:
@@ -22,8 +38,15 @@ class Preconditioner(ABC):
         return options
 
     def successor(self, solver: Solver) -> "Preconditioner | None":
-        """See a finished solver before any warning, and say who is to take over, if anyone."""
+        """See a finished solver before any warning, and say who is to take over, if anyone.
+
+        One that has resumed the solver returns itself.
+        """
         return None
+
+    def likely_error(self, solver: Solver) -> float:
+        """The relative error in x that P has hidden from a converged solver, if it is known."""
+        return 0.0
 
 
 class UnitColumns(Preconditioner):
