@@ -13,6 +13,7 @@ from benchmarks.harness import Row, Size, UnavailableError
 TABLES = {
     "products": ["products.beside_scipy"],
     "chains": ["chains.beside_galahad"],
+    "validation": ["validation.unknown_noise"],
     "costly": ["costly.deblurring", "costly.network"],
     "auto": ["automatic.cheap_operator", "automatic.public_matrices"],
     "stored": [

@@ -1,7 +1,7 @@
 """Which damping predicts the data best. With H = A(AᵀA + λI)⁻¹Aᵀ and m data, the criteria are
 
-    plain:    V(λ) = ‖r‖²/tr(I − H)²                (Golub, Heath and Wahba, 1979),
-    robust:   R(λ) = (γ + (1 − γ)·tr(H²)/m)·V(λ)    (Lukas, 2006).
+    plain:    V(λ) = ‖r‖²/tr(I − H)²                (generalised cross-validation),
+    robust:   R(λ) = (γ + (1 − γ)·tr(H²)/m)·V(λ)    (Lukas's robust form of it).
 
 V is so flat at small λ that chance often puts its minimum there, where x is magnified noise. R
 rises instead. A well-conditioned A magnifies little, and there R would only damp too much.
