@@ -19,6 +19,7 @@ from lsqsolve.spaces._base import VVector
 _SIGNS = 0xB5AD4ECEDA1CE2A9  # bit k mod 61 gives the sign of vector k
 _FEWER = 32  # this many are enough for a few singular values that stand far above the rest
 _FEWEST_CONVERGED = 4  # `converged_count` finds up to 3 where there are none
+_LOOK_GAP = 4  # iterations between two looks ahead, each of which costs about as much as one
 
 
 @define(eq=False, repr=False, kw_only=True)
@@ -26,6 +27,7 @@ class AutoReorthPolicy:
     sketch: VVector | None  # that sum, until the work has begun
     review_at: int  # the column at which the decision falls
     share: float  # of the singular values that must have converged by then
+    looks_ahead: bool = False  # whether to decide sooner, if the review is sure to fail
     entries: list[float] = field(factory=list)  # α₁, β₂, α₂, …
 
     def observe(self, column: Column) -> None:
@@ -39,6 +41,18 @@ class AutoReorthPolicy:
         """Whether enough could still converge by the review, if the first has only now."""
         return 4 * k <= 3 * self.review_at
 
+    def is_due(self, k: int) -> bool:
+        """Whether to decide at column k."""
+        if k == self.review_at:
+            return True
+        if not self.looks_ahead or k % _LOOK_GAP or 2 * k <= self.review_at:
+            return False
+        if self.sketch is not None:
+            return not self.has_time(k + 1)
+        # The review's last half has begun, and its norm can only grow. So by interlacing, the
+        # review will count at most one more than stand above that norm now.
+        return converged_count(self.entries, self.review_at) + 1 < self._needed(self.review_at)
+
     def worth_using(self, most: int) -> int:
         """How many of the first vectors to go on with: `most`, a few, or none."""
         if self.sketch is not None:
@@ -48,22 +62,26 @@ class AutoReorthPolicy:
         return _FEWER if self.review_at > _FEWER and self._pays(_FEWER) else 0
 
     def _pays(self, k: int) -> bool:
-        return converged_count(self.entries[: 2 * k + 1]) >= max(_FEWEST_CONVERGED, self.share * k)
+        is_reached = len(self.entries) > 2 * k
+        return is_reached and converged_count(self.entries[: 2 * k + 1], k) >= self._needed(k)
+
+    def _needed(self, k: int) -> float:
+        return max(_FEWEST_CONVERGED, self.share * k)
 
 
-def converged_count(entries: Sequence[float]) -> int:
-    """How many singular values of the bidiagonal stand above all those of its last half.
+def converged_count(entries: Sequence[float], split: int) -> int:
+    """How many singular values of the bidiagonal stand above all those of `entries[split:]`.
 
-    Their vectors have died out before that half, so further iterations will not move them.
+    Their vectors have died out before that part, so further iterations will not move them.
     """
     size = max(entries)
     squares = [(entry / size) ** 2 for entry in entries]
-    last_half = squares[len(squares) // 2 :]
-    low = max(last_half) ** 0.5 or 1e-300
+    last_part = squares[split:]
+    low = max(last_part) ** 0.5 or 1e-300
     high = 2.0 * low  # its norm lies between these
     for _ in range(9):
         middle = 0.5 * (low + high)
-        low, high = (middle, high) if count_above(last_half, middle) else (low, middle)
+        low, high = (middle, high) if count_above(last_part, middle) else (low, middle)
     return count_above(squares, high)
 
 

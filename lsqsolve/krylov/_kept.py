@@ -12,7 +12,7 @@ from lsqsolve.krylov._seam import Seam
 from lsqsolve.spaces._base import Scalar, Vector, Vectors
 from lsqsolve.spaces._block import Block, new_block
 
-_QUICK_GROWTH = 128  # rows, up to which the block grows fourfold
+_QUICK_GROWTH = 128  # rows, up to which the block grows eightfold, since each growth copies it
 
 
 @define(eq=False, repr=False)
@@ -40,7 +40,7 @@ class VectorRing:
 
     def _next_room(self, room: int) -> int:
         """Take long strides while the old block and the new fit in the capacity together."""
-        longer = min(4 * max(room, 1), _QUICK_GROWTH)
+        longer = min(max(8 * room, 4), _QUICK_GROWTH)
         if 2 * room <= longer <= self.capacity - room:
             return longer
         return min(self.capacity, room + max(room // 2, 4))
@@ -75,7 +75,7 @@ class KeptVectors:
             self.recent.put(k, column.v, column.v_unit)
         if self.auto_policy is not None:
             self.auto_policy.observe(column)
-            if k == self.auto_policy.review_at:
+            if self.auto_policy.is_due(k):
                 self._end_auto_policy(self.auto_policy)
         if k == self.first_used and k:
             self._place_seam(column)

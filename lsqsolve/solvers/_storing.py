@@ -60,7 +60,7 @@ def _auto_policy(count: int, n: int, product_cost: int | None) -> AutoReorthPoli
         share = 0.19  # the work rivals that of the products, so it must gain much
     else:
         share = 0.1 if n > _SMALL else 0.0
-    return AutoReorthPolicy(sketch=None, review_at=review_at, share=share)
+    return AutoReorthPolicy(sketch=None, review_at=review_at, share=share, looks_ahead=n > _SMALL)
 
 
 def _affordable(n: int, fitting: int, product_cost: int | None) -> int:

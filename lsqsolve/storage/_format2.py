@@ -93,7 +93,7 @@ RECORDS = (
         "first first_used first_replayed recent probation=auto_policy tolerated seam gram_schmidt",
     ),
     Record("gram-schmidt", GramSchmidt, "real_only in_doubt"),
-    Record("probation", AutoReorthPolicy, "sketch review_at share entries"),
+    Record("probation", AutoReorthPolicy, "sketch review_at share entries", later="looks_ahead"),
     Record("seam", Seam, "k size vector turned"),
     Record("drift", Drift, "x w h_bar grad"),
     Record("ring", VectorRing, "capacity rows"),

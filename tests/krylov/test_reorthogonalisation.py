@@ -30,6 +30,9 @@ from problems import (
 )
 
 from lsqsolve import LSQR, LSTR, Action, Operator, lsqr, run
+from lsqsolve.krylov._auto_reorth import AutoReorthPolicy
+from lsqsolve.krylov._column import Column
+from lsqsolve.spaces._numpy import numpy_vectors
 
 each_way = pytest.mark.parametrize("way", ["reorthogonalise", "local_size"])
 
@@ -157,6 +160,26 @@ def test_auto_gives_up_and_frees_its_vectors_where_it_cannot_pay():
     assert held < 6 * b.nbytes
     assert peak < 200 * b.nbytes
     assert_array_equal(solver.x, solved(LSQR, A, b, itmax=150).x)
+
+
+def test_looking_ahead_ends_a_trial_sooner_and_never_changes_its_verdict():
+    """The bidiagonals fall off at many rates, and some return to the top, as repeated values do."""
+    rng, space, ends = np.random.default_rng(0), numpy_vectors(np.dtype(float)), []
+    for _ in range(100):
+        entries = np.exp(-np.arange(202) * 10 ** rng.uniform(-5, -2)) * rng.uniform(1, 1.01, 202)
+        entries[rng.integers(100, 400) :][:1] = 2.0
+        verdicts = []
+        for early in (False, True):
+            policy = AutoReorthPolicy(sketch=None, review_at=100, share=0.1, looks_ahead=early)
+            for k, (beta, alpha) in enumerate(entries.reshape(-1, 2).tolist()):
+                policy.observe(Column(vectors=space, k=k, beta=beta, alpha=alpha, v=None))
+                if policy.is_due(k):
+                    break
+            verdicts.append(policy.worth_using(500))
+        assert verdicts[0] == verdicts[1]
+        ends.append((k, verdicts[0]))
+    assert (100, 500) in ends
+    assert sum(k <= 72 for k, _ in ends) > 30
 
 
 def test_a_huge_number_costs_nothing():
