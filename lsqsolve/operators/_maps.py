@@ -247,4 +247,8 @@ def as_columns(xs: list[Vector], vectors: Vectors) -> Vector:
 def by_columns(product: Function, xs: list[Vector], vectors: Vectors) -> list[Vector]:
     """Apply a product that takes the columns of a matrix."""
     rows = product(as_columns(xs, vectors)).T
+    if vectors.is_mutable:  # one copy for all, of which each vector is a stretch
+        whole, size = vectors.accept(vectors.xp.reshape(rows, (-1,)), "a product"), rows.shape[1]
+        whole = vectors.copy(whole)
+        return [whole[j * size : (j + 1) * size] for j in range(len(xs))]
     return [vectors.copy(vectors.accept(rows[j, :], "a product")) for j in range(len(xs))]
