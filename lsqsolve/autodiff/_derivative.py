@@ -42,7 +42,7 @@ from typing import Any, NamedTuple
 from attrs import frozen
 
 from lsqsolve.autodiff._doubt import Found, doubt
-from lsqsolve.autodiff._solved_system import SolvedSystem, Split
+from lsqsolve.autodiff._splits import SolvedSystem, Split
 from lsqsolve.methods._guess import guess_is_useless
 from lsqsolve.spaces._base import Vector
 

@@ -3,7 +3,7 @@
 from math import inf, sqrt
 from typing import NamedTuple
 
-from lsqsolve.autodiff._solved_system import SolvedSystem, tight
+from lsqsolve.autodiff._splits import SolvedSystem, tight
 from lsqsolve.spaces._base import Vector
 
 

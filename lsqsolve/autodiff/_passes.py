@@ -20,19 +20,25 @@ from lsqsolve.autodiff._derivative import (
     derivation,
     equation_for,
 )
-from lsqsolve.autodiff._solved_system import SolvedSystem, tight
+from lsqsolve.autodiff._splits import (
+    FactorisedSystem,
+    IteratedSystem,
+    SolvedSystem,
+    is_worth_factorising,
+    tight,
+)
 from lsqsolve.backends._binding import Named
 from lsqsolve.drivers._finishing import warn_caller
 from lsqsolve.drivers._inputs import Inputs
 from lsqsolve.drivers._launch import solve
 from lsqsolve.operators._layout import as_layout
 from lsqsolve.operators._maps import as_columns
-from lsqsolve.operators._matrices import as_map
 from lsqsolve.operators._operator import Operator
+from lsqsolve.solvers._lsqr import LSQR
 from lsqsolve.solvers._solver import Solver, options_class
-from lsqsolve.solvers._storing import AUTOMATIC_MEMORY
 from lsqsolve.spaces._base import Vectors
 from lsqsolve.spaces._choose import choose_vectors
+from lsqsolve.spaces._dtypes import is_below_double
 
 FACTS = "root_of_multiplier", "a_norm", "products", "converged"  # kept for the backward pass
 
@@ -41,10 +47,12 @@ _DOUBTFUL = 0.003  # the doubt is good to a factor of about 3, and an error of 1
 
 
 def with_tight_tolerances(kind: type[Solver], options: Named, eps: float) -> Named:
+    """A derivative is that of the exact solution, so by default x is nearly exact."""
     defaults = {"stop_relative": 0.0}  # it is relative to ‖Aᵀb‖, which is far more lenient
     if options_class(kind).has_fixed_damp:
-        defaults = {"atol": tight(eps), "btol": tight(eps)}
-    return {**options, **{name: defaults[name] for name in defaults if options.get(name) is None}}
+        # In single precision the plain default is as tight, and also makes sure of x.
+        defaults = {} if is_below_double(eps) else {"atol": tight(eps), "btol": tight(eps)}
+    return options | {name: defaults[name] for name in defaults if options.get(name) is None}
 
 
 @frozen(eq=False)
@@ -94,12 +102,16 @@ class Passes:
                 "of the exact solution, may be wrong"
             )
         name = options_class(self.kind).scaling_name
-        A = _tabulated_if_cheaper(factors.pop("A"), max(products), vectors)
-        inputs = Inputs(A, b, **{name: self.options.get(name), **factors})
+        inputs = Inputs(factors.pop("A"), b, **{name: self.options.get(name), **factors})
         stackable = damps if name == "precond" else [0.0] * len(damps)
         systems = inputs.systems(vectors, stackable, self.options.get("unit_vectors"))
         options = self._backward_options(vectors.eps)
-        solved = {system: SolvedSystem(system, max(a_norms), options) for system in set(systems)}
+        solved = {
+            system: FactorisedSystem(system, options, width=len(damps))
+            if is_worth_factorising(system, max(products))
+            else IteratedSystem(system, options, a_norm=max(a_norms))
+            for system in set(systems)
+        }
 
         def derive(j: int) -> Generator[Request, Any, Terms]:
             T, damp = solved[systems[j]], 0.0 if systems[j].damp else damps[j]
@@ -124,11 +136,10 @@ class Passes:
         return _joined(each, vectors)
 
     def _backward_options(self, eps: float) -> Named:
-        tolerance = self.options.get("stop_relative")
-        tolerance = tight(eps) if tolerance is None else tolerance
-        given = {k: v for k, v in self.options.items() if k in _FOR_BACKWARD and v is not None}
-        unchecked = {"check_products": False, "verify": False}
-        return {"atol": tolerance, "btol": tolerance, "conlim": 0.0} | unchecked | given
+        options = dict.fromkeys(("atol", "btol"), self.options.get("stop_relative"))
+        options |= {"conlim": 0.0, "check_products": False, "verify": False}
+        options |= {k: v for k, v in self.options.items() if k in _FOR_BACKWARD and v is not None}
+        return with_tight_tolerances(LSQR, options, eps)
 
     def _judge(self, each: list[Terms]) -> None:
         if self.options.get("precond") == "columns" and any("e" in terms for terms in each):
@@ -146,21 +157,6 @@ class Passes:
 
 def _column(columns: Named, j: int) -> Named:
     return {k: v[j] if isinstance(v, list) else v[..., j] for k, v in columns.items()}
-
-
-def _tabulated_if_cheaper(A: Any, products: float, vectors: Vectors) -> Any:
-    """An operator as a matrix, if that takes no more products than one solve has taken.
-
-    A complex one is left alone, since it may be linear only over the real numbers.
-    """
-    m, n = A.shape
-    is_small = min(m, n) <= products and m * n * vectors.dtype.itemsize <= AUTOMATIC_MEMORY
-    if not (isinstance(A, Operator) and is_small and m * n) or vectors.is_complex:
-        return A
-    linear, units = as_map(A, vectors, "A"), vectors.from_numpy(np.eye(min(m, n)), "v")
-    product = linear.matmat if n <= m else linear.rmatmat
-    table = as_columns(product([vectors.accept(unit, "v") for unit in units]), vectors)
-    return table if n <= m else table.T
 
 
 def _together(derivations: list[Generator[Request, Any, Terms]]) -> list[Terms]:

@@ -44,7 +44,7 @@ def error_and_warning(A, damp, dtype, **options):
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [("f", 1e-3), ("d", 1e-10)])
 @pytest.mark.parametrize("shape", [(40, 100), (100, 40)])
-def test_slight_damping_does_no_harm_at_full_rank(shape, dtype, tolerance):
+def test_slight_damping_does_no_harm_at_full_rank(each_way, shape, dtype, tolerance):
     A = np.random.default_rng(0).standard_normal(shape)
     for damp in 10.0, 1e-2, 1e-4, 1e-6:
         error, has_warned = error_and_warning(A, damp, dtype)
@@ -59,7 +59,7 @@ def test_slight_damping_does_no_harm_at_full_rank(shape, dtype, tolerance):
     [graded(12, 30, 12, 10.0), graded(30, 20, 8, 10.0), graded(20, 20, 20, 1e8)],
     ids=["wide", "deficient", "ill-posed"],
 )
-def test_a_gradient_is_right_or_warns(A, stacked, dtype):
+def test_a_gradient_is_right_or_warns(each_way, A, stacked, dtype):
     factor = np.ones(A.shape[1]) if stacked == "penalty" else np.linspace(1, 2, A.shape[1])
     for damp in np.geomspace(1.0, 1e-7, 8):
         options = {stacked: torch.tensor(factor.astype(dtype))} if stacked else {}
@@ -90,11 +90,11 @@ def calls_of_each_pass(A, columns):
 @pytest.mark.parametrize("shape", [(60, 30), (30, 60)])
 def test_a_gradient_costs_no_more_than_the_solve_again_if_a_is_small(shape):
     forward, backward = calls_of_each_pass(graded(*shape, 30, 100.0), 1)
-    assert backward < forward
+    assert backward < 0.7 * forward
 
 
 def test_columns_advance_together_and_a_gradient_takes_one_solve():
-    A = graded(200, 100, 100, 2.0)
+    A = graded(200, 150, 150, 2.0)
     one, many = calls_of_each_pass(A, 1), calls_of_each_pass(A, 16)
     assert one[1] < 1.2 * one[0]
     assert sum(many) < 1.2 * sum(one)

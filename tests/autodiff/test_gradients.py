@@ -38,7 +38,7 @@ def library(request):
 
 
 @pytest.fixture
-def torch():
+def torch(each_way):
     return Torch()
 
 

@@ -4,7 +4,6 @@ The pass runs on the host, in NumPy, with the ordinary solvers. An operator stay
 program, where a `lax.while_loop` forms each product that the host asks for.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -149,9 +148,7 @@ def _served(function: Pass, operators: Named, arrays: tuple[Named, Named], resul
 
         def computation(ask: _host.Ask) -> Named:
             for i, (name, shape) in enumerate(shapes.items()):
-                matrices[name] = _asking_operator(
-                    shape, partial(ask, 2 * i), partial(ask, 2 * i + 1), count
-                )
+                matrices[name] = _asking_operator(shape, ask, 2 * i)
             return function(matrices, columns)
 
         write(out, _host.begin(computation, int(attempt)))
@@ -186,19 +183,12 @@ def _served(function: Pass, operators: Named, arrays: tuple[Named, Named], resul
     return lax.while_loop(lambda state: ~state[1], attempt, (np.int32(0), False, nothing))[2]
 
 
-def _asking_operator(
-    shape: tuple[int, int], forward: Callable[[Any], Any], adjoint: Callable[[Any], Any], count: int
-) -> Operator:
-    """The host's view of an operator whose products take `count` rows at a time."""
-
-    def by_columns(product: Callable[[Any], Any], X: Any) -> Any:
-        blocks = [X.T[first : first + count] for first in range(0, X.shape[1], count)]
-        return np.concatenate([product(rows)[: len(rows)] for rows in blocks]).T
-
+def _asking_operator(shape: tuple[int, int], ask: _host.Ask, number: int) -> Operator:
+    """The host's view of an operator, whose products have this number and the next."""
     return Operator(
         shape,
-        lambda v: forward(v[None])[0],
-        lambda u: adjoint(u[None])[0],
-        matmat=partial(by_columns, forward),
-        rmatmat=partial(by_columns, adjoint),
+        lambda v: ask(number, v[None])[0],
+        lambda u: ask(number + 1, u[None])[0],
+        matmat=lambda V: ask(number, V.T)[: V.shape[1]].T,
+        rmatmat=lambda U: ask(number + 1, U.T)[: U.shape[1]].T,
     )

@@ -3,11 +3,13 @@
 Each method takes a list, with an item for each column of b, and serves it by block products.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import partial
-from math import hypot
+from math import hypot, inf, prod
 from typing import Any, NamedTuple
 
+import numpy as np
 from attrs import evolve
 
 from lsqsolve.drivers._finishing import warn_caller
@@ -16,7 +18,10 @@ from lsqsolve.operators._maps import Block, as_columns
 from lsqsolve.operators._operator import Operator
 from lsqsolve.operators._system import LinearSystem, adjoint_block, forward_block
 from lsqsolve.solvers._lsqr import LSQR
+from lsqsolve.solvers._storing import AUTOMATIC_MEMORY
 from lsqsolve.spaces._base import Vector
+
+_SVD_BYTES = 32  # for an entry of T, which is held four times in double precision
 
 Damped = tuple[Vector, float]  # a right-hand side, and the root of λ
 
@@ -30,11 +35,24 @@ class Split(NamedTuple):
     a_norm: float
 
 
-class SolvedSystem:
-    def __init__(self, system: LinearSystem, a_norm: float, options: Mapping[str, Any]) -> None:
+class SolvedSystem(ABC):
+    def __init__(self, system: LinearSystem, options: Mapping[str, Any]) -> None:
         self.system, self.vectors, self._options = system, system.vectors, options
+        self._tolerance = max(
+            tight(self.vectors.eps), options["atol"] or 0.0, options["btol"] or 0.0
+        )
         self._unscaled = evolve(system, scaling=None)
-        self._faint = self.vectors.eps**2 * (a_norm or 1.0)
+
+    def solve(self, problems: list[Damped]) -> list[Split]:
+        """Those for M = T."""
+        return self._splits(problems, is_adjoint=False)
+
+    def solve_adjoint(self, problems: list[Damped]) -> list[Split]:
+        """Those for M = Tᴴ."""
+        return self._splits(problems, is_adjoint=True)
+
+    @abstractmethod
+    def _splits(self, problems: list[Damped], *, is_adjoint: bool) -> list[Split]: ...
 
     def norm(self, x: Vector | None) -> float:
         return 0.0 if x is None else self.vectors.u_norm(self.vectors.accept(x, "a vector"))
@@ -46,8 +64,7 @@ class SolvedSystem:
 
     def noise(self, c: Vector, solution: Vector, a_norm: float) -> float:
         """Twice the residual that a solve may leave of a compatible system."""
-        tolerance = max(self._options["atol"], self._options["btol"], tight(self.vectors.eps))
-        return float(2.0 * tolerance * (self.norm(c) + a_norm * self.norm(solution)))
+        return float(2.0 * self._tolerance * (self.norm(c) + a_norm * self.norm(solution)))
 
     def unscaled_times(self, xs: list[Vector]) -> list[Vector]:
         """The products with [WA; dL]."""
@@ -56,28 +73,71 @@ class SolvedSystem:
     def unscaled_adjoint(self, us: list[Vector]) -> list[Vector]:
         return self._at_unit_length(partial(_adjoint, self._unscaled), us)
 
-    def solve(self, problems: list[Damped]) -> list[Split]:
-        """Those for M = T."""
-        T = self.system
-        return self._split(partial(_times, T), partial(_adjoint, T), T.shape, problems)
-
-    def solve_adjoint(self, problems: list[Damped]) -> list[Split]:
-        """Those for M = Tᴴ."""
-        T = self.system
-        return self._split(partial(_adjoint, T), partial(_times, T), T.shape[::-1], problems)
-
     def _at_unit_length(self, product: Block, xs: list[Vector]) -> list[Vector]:
         units = [self.vectors.normaliser(self.norm(x)) for x in xs]
         images = product([a * x for a, x in zip(units, xs, strict=True)])
         return [image / a for a, image in zip(units, images, strict=True)]
 
-    def _split(
-        self, times: Block, adjoint: Block, shape: tuple[int, int], problems: list[Damped]
-    ) -> list[Split]:
-        (m, n), norm = shape, self.norm
+
+class FactorisedSystem(SolvedSystem):
+    """T is learnt whole, by no more than `width` products at a time. Its SVD then answers all."""
+
+    def __init__(self, system: LinearSystem, options: Mapping[str, Any], *, width: int) -> None:
+        super().__init__(system, options)
+        (m, n), vectors, lines = system.shape, self.vectors, []
+        product, identity = partial(_times if n <= m else _adjoint, system), np.eye(min(m, n))
+        width = len(identity) if system.is_stored else width
+        for first in range(0, len(identity), width):
+            units = [vectors.from_numpy(unit, "v") for unit in identity[first : first + width]]
+            lines += [self._wide(line) for line in product(units)]
+        table = np.transpose(lines) if n <= m else np.conj(lines)
+        if not np.isfinite(table).all():
+            raise ValueError("the products of A must be finite for x to be differentiated")
+        U, s, Vh = np.linalg.svd(table, full_matrices=False)
+        self._a_norm = float(np.hypot.reduce(s))
+        rank = np.count_nonzero(s > self._tolerance * self._a_norm)  # as for the solver
+        self._U, self._s, self._V = U[:, :rank], s[:rank], Vh[:rank].conj().T
+
+    def _wide(self, x: Vector) -> Any:
+        return self.vectors.to_numpy(x).astype(np.promote_types(self.vectors.dtype, float))
+
+    def _splits(self, problems: list[Damped], *, is_adjoint: bool) -> list[Split]:
+        (U, V), s, splits = (self._V, self._U) if is_adjoint else (self._U, self._V), self._s, []
+        for c, d in problems:
+            seen = U.conj().T @ self._wide(c)
+            weights = seen / (s * s + d * d)
+            parts = V @ (s * weights), U @ weights, self._wide(c) - U @ seen
+            x, dual, null = (self.vectors.from_numpy(part, "v") for part in parts)
+            is_real = self.norm(null) > self.noise(c, x, self._a_norm)
+            splits.append(Split(x, dual, null if is_real else None, self._a_norm))
+        return splits
+
+
+def is_worth_factorising(system: LinearSystem, products: float) -> bool:
+    """Whether T can be learnt by no more products than one solve has taken."""
+    m, n = system.shape
+    if (system.product_cost() or inf) < prod(system.A.shape):
+        return False  # it is sparse, and its products cost far less than the SVD
+    if system.vectors.is_complex and not system.is_stored:
+        return False  # it may be linear only over the real numbers
+    return 0 < min(m, n) <= products and _SVD_BYTES * m * n <= AUTOMATIC_MEMORY
+
+
+class IteratedSystem(SolvedSystem):
+    """Each split is one solve by LSQR."""
+
+    def __init__(self, system: LinearSystem, options: Mapping[str, Any], *, a_norm: float) -> None:
+        super().__init__(system, options)
+        self._faint = self.vectors.eps**2 * (a_norm or 1.0)
+
+    def _splits(self, problems: list[Damped], *, is_adjoint: bool) -> list[Split]:
+        times, adjoint = partial(_times, self.system), partial(_adjoint, self.system)
+        (m, n), norm = self.system.shape, self.norm
+        if is_adjoint:
+            m, n, times, adjoint = n, m, adjoint, times
         units = [self.vectors.normaliser(norm(c)) for c, _ in problems]
         scaled = [(a * c, d) for a, (c, d) in zip(units, problems, strict=True)]
-        results = self._lsqr(self._with_dual(times, adjoint, shape), scaled)
+        results = self._lsqr(self._with_dual(times, adjoint, (m, n)), scaled)
         solutions = [result.x[:n] / a for a, result in zip(units, results, strict=True)]
         images, splits = self._at_unit_length(times, solutions), []
         for j, (c, d) in enumerate(problems):
@@ -127,7 +187,7 @@ class SolvedSystem:
 
 
 def tight(eps: float) -> float:
-    """The default tolerance. A derivative is that of the exact solution, so x is nearly exact."""
+    """A tolerance a little above rounding."""
     return float(eps ** (7 / 8))
 
 
