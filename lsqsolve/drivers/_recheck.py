@@ -43,7 +43,7 @@ class Recheck:
         """Whether either test holds, but for relative errors of this size in the products."""
         info, stepper = self._info, self._stepper
         grad_target, residual_target = stepper.targets()
-        size = hypot(stepper.process.largest, 0.0 if self._system.damp else self._damp)
+        size = hypot(stepper.largest, 0.0 if self._system.damp else self._damp)
         rounding = precision * (size * info.x_norm + self._b_norm)
         allowed = _SLACK * max(info.grad_norm, grad_target) + max(info.a_norm, size) * rounding
         fits = (

@@ -129,7 +129,7 @@ def _shown(kind: Any, defaults: dict[str, Any]) -> list[_Shown]:
         _Shown(
             name, types[name], defaults.get(name, declared[name].default), declared[name].meaning
         )
-        for name in names
+        for name in dict.fromkeys(names)
         if name in declared
     ]
     return [*[_GUESS] * ("damp" in declared), *options, *_SETUP]

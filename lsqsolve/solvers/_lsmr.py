@@ -9,7 +9,7 @@ from lsqsolve.protocol import Reason
 from lsqsolve.solvers._keywords import LsmrKeywords, showing_options
 from lsqsolve.solvers._options import DampedOptions
 from lsqsolve.solvers._setup import Beginning
-from lsqsolve.solvers._solver import Solver, stepper_of
+from lsqsolve.solvers._solver import KrylovSolver, stepper_of
 
 FLAGS = {
     Reason.ZERO_SOLUTION: 0,
@@ -23,7 +23,7 @@ FLAGS = {
 
 
 @showing_options(DampedOptions)
-class LSMR(Solver):
+class LSMR(KrylovSolver):
     """Minimise ‖Ax − b‖² + damp²‖x‖² by LSMR: call `step`, and do each product that it asks for.
 
     Each iterate has the least gradient in its Krylov space, so it is safer than LSQR to stop early.

@@ -10,7 +10,7 @@ from lsqsolve.protocol import Reason
 from lsqsolve.solvers._keywords import LsqrKeywords, showing_options
 from lsqsolve.solvers._options import LsqrOptions
 from lsqsolve.solvers._setup import Beginning
-from lsqsolve.solvers._solver import Solver, stepper_of
+from lsqsolve.solvers._solver import KrylovSolver, stepper_of
 from lsqsolve.spaces._base import Vector
 
 _ISTOP = {
@@ -26,7 +26,7 @@ _ISTOP = {
 
 
 @showing_options(LsqrOptions)
-class LSQR(Solver):
+class LSQR(KrylovSolver):
     """Minimise ‖Ax − b‖² + damp²‖x‖² by LSQR: call `step`, and do each product that it asks for.
 
     Each iterate has the least residual in its Krylov space.

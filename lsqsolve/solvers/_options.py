@@ -53,6 +53,7 @@ class Options:
     # Whether the caller fixes the damping. Then a change of variables is a preconditioner, which
     # leaves the problem as it is, and there may be a penalty and a guess.
     has_fixed_damp: ClassVar[bool] = False
+    has_bounds: ClassVar[bool] = False
     scaling_name: ClassVar[str] = "inverse_scale"
 
     xtol: float | None = option(
@@ -195,6 +196,27 @@ class LsqrOptions(DampedOptions):
 
     def wants_standard_errors(self) -> bool:
         return self.wantse
+
+
+@frozen(eq=False, repr=False, kw_only=True)
+class BllsOptions(DampedOptions):
+    has_bounds = True
+
+    conlim: float = option(0.0, real_number, "Stop when ``info.a_cond`` reaches this, if above 0.")
+    least_singular_value: float = option(
+        0.0,
+        real_number,
+        "A lower bound on all n singular values of A. Without damping, ``x_error`` and ``xtol`` "
+        "need it.",
+    )
+    reorthogonalise: int | Literal["auto"] = option(
+        "auto",
+        _count_or_auto,
+        "How many pairs of vectors to keep, which is at least 8. More save products, and take "
+        'more time between them. "auto" uses up to 256 MiB.',
+        "storage",
+    )
+    local_size: int = option(0, whole_number, "It has no effect on BLLS.", "storage")
 
 
 @frozen(eq=False, repr=False, kw_only=True)

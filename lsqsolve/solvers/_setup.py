@@ -17,6 +17,7 @@ from lsqsolve.solvers._declaring import decisive
 from lsqsolve.solvers._options import DampedOptions, Options
 from lsqsolve.solvers._storing import AUTOMATIC_MEMORY, vectors_to_keep
 from lsqsolve.spaces._base import Vector, Vectors
+from lsqsolve.spaces._box import Box
 from lsqsolve.spaces._choose import as_array, choose_vectors, is_custom
 from lsqsolve.spaces._mpi import ranks_of, require_same, require_same_copies
 from lsqsolve.stepping._halting import Halting
@@ -39,6 +40,7 @@ class Setup:
     space: Any = None
     out: TextIO | None = None
     x0: Vector | None = None
+    box: Box | None = None
     transform_record: TransformRecord = field(factory=TransformRecord)
     product_cost: int | None = None  # the multiply-adds of a product, if A is stored
     memory: int = AUTOMATIC_MEMORY  # for vectors whose number the caller leaves to us
@@ -77,13 +79,9 @@ class Beginning:
 def new_stepper(
     name: str, options: Options, setup: Setup, new_method: Callable[[Any, Beginning], Method]
 ) -> Stepper:
-    vectors, shape = setup.vectors, _agreed_shape(name, options, setup)
+    vectors, shape = setup.vectors, agreed_shape(name, options, setup)
     u = vectors.copy(setup.b)
-    b_norm, b_probe = vectors.fingerprint(u)
-    if not (isfinite(b_norm) and b_norm <= vectors.huge):
-        vectors.refuse_entries_not_finite(u, "b")
-        raise ValueError(f"b must be finite, and its length within the range of {vectors.dtype}")
-
+    b_norm, b_probe = checked_fingerprint(u, vectors)
     process = GolubKahan(
         vectors=vectors,
         u=u,
@@ -124,7 +122,15 @@ def new_stepper(
     )
 
 
-def _agreed_shape(name: str, options: Options, setup: Setup) -> tuple[int, int]:
+def checked_fingerprint(b: Vector, vectors: Vectors) -> tuple[float, float]:
+    b_norm, b_probe = vectors.fingerprint(b)
+    if not (isfinite(b_norm) and b_norm <= vectors.huge):
+        vectors.refuse_entries_not_finite(b, "b")
+        raise ValueError(f"b must be finite, and its length within the range of {vectors.dtype}")
+    return b_norm, b_probe
+
+
+def agreed_shape(name: str, options: Options, setup: Setup) -> tuple[int, int]:
     """The shape of A over all ranks, once they have been found to agree on everything."""
     vectors = setup.vectors
     m, n = vectors.size(setup.b), setup.n

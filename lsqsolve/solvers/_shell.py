@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TextIO, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, Self, TextIO, TypeVar
 
 from attrs import evolve
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from lsqsolve.storage._state import State
 
 _Stepper = TypeVar("_Stepper", bound=BaseStepper[Any, Any])
+_Held = TypeVar("_Held", covariant=True)
 _Info = TypeVar("_Info")
 _S = TypeVar("_S", bound="StepObject[Any, Any]")
 
@@ -169,7 +170,12 @@ class StepObject(Generic[_Stepper, _Info]):
 # The side of a step object that is not public, for the drivers and for storage.
 
 
-def stepper_of(solver: StepObject[_Stepper, Any]) -> _Stepper:
+class _Holder(Protocol[_Held]):
+    @property
+    def _stepper(self) -> _Held: ...
+
+
+def stepper_of(solver: _Holder[_Held]) -> _Held:
     return solver._stepper
 
 

@@ -1,4 +1,4 @@
-"""What the solvers on the Golub–Kahan stepper add to the shell."""
+"""What the linear solvers add to the shell."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, Unpack
@@ -12,7 +12,9 @@ from lsqsolve.solvers._setup import Beginning, check_stream, new_stepper
 from lsqsolve.solvers._setup import Setup as Setup
 from lsqsolve.solvers._shell import StepObject, holding
 from lsqsolve.solvers._shell import stepper_of as stepper_of
+from lsqsolve.spaces._box import Box
 from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
+from lsqsolve.stepping._linear import LinearStepper
 from lsqsolve.stepping._stepper import Stepper
 
 if TYPE_CHECKING:
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
 _S = TypeVar("_S", bound="Solver")
 
 
-class Solver(StepObject[Stepper, Info]):
+class Solver(StepObject[LinearStepper, Info]):
     """The base of the linear solvers."""
 
     __slots__ = ()
@@ -31,26 +33,21 @@ class Solver(StepObject[Stepper, Info]):
         given = dict(keywords)
         dtype, space, out = (given.pop(name, None) for name in ("dtype", "space", "out"))
         x0 = given.pop("x0", None) if self._OPTIONS.has_fixed_damp else None
+        bounds = given.pop("bounds") if self._OPTIONS.has_bounds else None
         with raise_on_all_ranks(space):
             options = options_for(type(self), given)
             check_stream(out)
             setup = Setup.accepting(b, n, x0=x0, dtype=dtype, space=space, out=out)
-        self._stepper = new_stepper(self._NAME, options, setup, self._new_method)
-        unit_vectors = self._stepper.process.unit_vectors
-        require_same(space, {"unit_vectors, whose default follows the array library": unit_vectors})
+            if self._OPTIONS.has_bounds:
+                setup.box = Box.read(bounds, setup.n, setup.vectors)
+        self._stepper = self._new_stepper(options, setup)
 
-    @staticmethod
-    def _new_method(options: Any, beginning: Beginning) -> Method:
+    @classmethod
+    def _new_stepper(cls, options: Any, setup: Setup) -> LinearStepper:
         raise NotImplementedError
 
-    @staticmethod
-    def _format() -> "Format":
-        from lsqsolve.storage._format2 import FORMAT
-
-        return FORMAT
-
     def resume(self, **changes: Unpack[AnyKeywords]) -> None:
-        """Make a finished solver go on, with the Krylov space that it has.
+        """Make a finished solver go on, with what it has learnt of A.
 
         Step it, or pass it to `run`, as before. The ``x`` already delivered is not overwritten.
 
@@ -75,6 +72,32 @@ class Solver(StepObject[Stepper, Info]):
         return self._stepper.u_kept and self.action is Action.ADJOINT
 
 
+class KrylovSolver(Solver):
+    """The base of those that make x of the columns of the Golub–Kahan process."""
+
+    __slots__ = ()
+    _stepper: Stepper
+
+    def __init__(self, b: Any, n: Any, keywords: Mapping[str, Any]) -> None:
+        super().__init__(b, n, keywords)
+        fact = "unit_vectors, whose default follows the array library"
+        require_same(self._stepper.space, {fact: self._stepper.process.unit_vectors})
+
+    @classmethod
+    def _new_stepper(cls, options: Any, setup: Setup) -> Stepper:
+        return new_stepper(cls._NAME, options, setup, cls._new_method)
+
+    @staticmethod
+    def _new_method(options: Any, beginning: Beginning) -> Method:
+        raise NotImplementedError
+
+    @staticmethod
+    def _format() -> "Format":
+        from lsqsolve.storage._format2 import FORMAT
+
+        return FORMAT
+
+
 # The side of a solver that is not public, for the drivers.
 
 
@@ -89,10 +112,10 @@ def options_for(kind: type[Solver], keywords: Mapping[str, Any]) -> Options:
 def start(kind: type[_S], options: Options, setup: Setup) -> _S:
     """Make a solver of arguments that have been checked."""
     check_stream(setup.out)
-    return holding(kind, new_stepper(kind._NAME, options, setup, kind._new_method))
+    return holding(kind, kind._new_stepper(options, setup))
 
 
-def keep_guess(solver: Solver) -> None:
+def keep_guess(solver: KrylovSolver) -> None:
     """Have a new solver start from its x0, even if that is far worse than none."""
     if guess := stepper_of(solver).guess:
         guess.kept = True

@@ -14,11 +14,11 @@ from lsqsolve.methods._two_pass import TwoPass
 from lsqsolve.solvers._l_curve import LCurve, l_curve
 from lsqsolve.solvers._options import TwoPassOptions
 from lsqsolve.solvers._setup import Beginning
-from lsqsolve.solvers._solver import Solver, stepper_of
+from lsqsolve.solvers._solver import KrylovSolver, stepper_of
 from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
 
 
-class TwoPassSolver(Solver):
+class TwoPassSolver(KrylovSolver):
     """The base of the solvers that make two passes."""
 
     __slots__ = ()

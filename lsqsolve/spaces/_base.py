@@ -15,6 +15,7 @@ Scalar = Any  # a number that may still be on a device, or one rank's share of a
 Sums = tuple[float, ...] | None  # of an update, or None where they do not come for free
 UVector = Annotated[Vector, "u"]  # as long as b
 VVector = Annotated[Vector, "v"]  # as long as x
+HostArray = Annotated[np.ndarray[Any, Any], "host"]  # of any shape, in double precision
 
 
 @cache

@@ -60,6 +60,10 @@ class Box:
     def is_same(self, other: "Box") -> bool:
         return not self.count((self.lower != other.lower) | (self.upper != other.upper))
 
+    def divided_by(self, scale: Vector) -> "Box":
+        """The box of x/scale, for a positive scale."""
+        return Box(vectors=self.vectors, lower=self.lower / scale, upper=self.upper / scale)
+
     def project(self, x: Vector) -> Vector:
         """The nearest point of the box. An entry that is moved equals its bound exactly."""
         xp = self.vectors.xp

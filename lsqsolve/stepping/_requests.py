@@ -78,7 +78,7 @@ _Options = TypeVar("_Options")
 _Info = TypeVar("_Info")
 
 
-@define(eq=False, repr=False, kw_only=True)
+@define(eq=False, repr=False, kw_only=True, slots=False)  # so that it mixes with another base
 class RequestStepper(BaseStepper[_Options, _Info], Generic[_Options, _Info]):
     """A subclass gives `info` and `x`, and the types of `machine` and `history` for the codec."""
 

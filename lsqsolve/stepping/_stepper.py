@@ -18,10 +18,9 @@ from lsqsolve.methods._guess import Guess
 from lsqsolve.methods._method import Ending, Method
 from lsqsolve.protocol import Action, Info, ProtocolError, Reason, Status, status_after
 from lsqsolve.spaces._base import Vector
-from lsqsolve.stepping._base import BaseStepper
 from lsqsolve.stepping._halting import Clock
+from lsqsolve.stepping._linear import LinearStepper
 from lsqsolve.stepping._phase import PendingProduct, Phase
-from lsqsolve.stepping._transform_record import TransformRecord
 
 if TYPE_CHECKING:
     from lsqsolve.solvers._options import Options
@@ -32,11 +31,9 @@ _AWAIT_FORWARD, _AWAIT_ADJOINT, _REPLAY = Phase.FORWARD, Phase.ADJOINT, Phase.RE
 
 
 @define(eq=False, repr=False, kw_only=True)
-class Stepper(BaseStepper["Options", Info]):
+class Stepper(LinearStepper):
     """Gets columns of the Golub–Kahan process from the caller, for a method to take."""
 
-    b_fingerprint: tuple[float, float]
-    transform_record: TransformRecord
     method: Method
     guess: Guess | None = None
 
@@ -44,10 +41,8 @@ class Stepper(BaseStepper["Options", Info]):
     pending: PendingProduct | None = None
     ending: Ending | None = None  # from the end of a solve until the next step
     u_kept: bool = False
-    history: list[Info] = field(factory=list)
 
     process: GolubKahan = field(init=False)
-    explain_adjoint: Callable[[], str] | None = field(default=None, init=False)  # for the warning
     _prefers_unit_vectors: bool = field(init=False)
 
     def __attrs_post_init__(self) -> None:
@@ -63,7 +58,6 @@ class Stepper(BaseStepper["Options", Info]):
         self.method.adopt(options, self.shape, log.newton_steps_of if log else None)
 
     def prefer_unit_vectors(self, preferred: bool) -> None:
-        """Say what unit_vectors=None is to mean from the next product on."""
         asked, self._prefers_unit_vectors = self.options.unit_vectors, preferred
         self.process.unit_vectors = preferred if asked is None else asked
 
@@ -329,11 +323,13 @@ class Stepper(BaseStepper["Options", Info]):
 
     @property
     def has_spanned_the_space(self) -> bool:
-        """Whether x has been sought in every direction: it is final, however small they were."""
         return self.method.has_seen_all() and not self.process.alpha
 
+    @property
+    def largest(self) -> float:
+        return self.process.largest
+
     def likely_error(self) -> float:
-        """The relative error that rounding has probably left in a converged x."""
         return likely_error(
             self.point(),
             self.process.rounding,
@@ -345,7 +341,6 @@ class Stepper(BaseStepper["Options", Info]):
         return self.method.targets(self.point())
 
     def objective(self, r_norm: float, x_norm: float) -> float:
-        """The objective at the present multiplier, for norms that were measured afresh."""
         return self.method.objective(evolve(self.point(), r_norm=r_norm, x_norm=x_norm))
 
 

@@ -18,7 +18,7 @@ from lsqsolve.spaces._base import Vectors
 from lsqsolve.spaces._block import Block, block_of
 
 # By name, with a role: "u" or "v" for a vector like that one, "basis" for a list of vectors like
-# v, and "entries" for a bidiagonal.
+# v, "entries" for a bidiagonal, and "host" for any other NumPy array of doubles.
 Arrays = dict[str, tuple[str, Any]]
 
 _T = TypeVar("_T")
@@ -153,6 +153,8 @@ def copy_arrays(arrays: Arrays, vectors: Vectors) -> Arrays:
     def copy(role: str, value: Any) -> Any:
         if role == "basis":
             return list(map(vectors.copy, value))
+        if role == "host":
+            return value.copy()
         return value[:] if role == "entries" else vectors.copy(value)
 
     return {name: (role, copy(role, value)) for name, (role, value) in arrays.items()}

@@ -17,6 +17,8 @@ from lsqsolve.storage._codec import Arrays, copy_arrays
 FORMAT = "lsqsolve-checkpoint"
 VERSION = 2
 
+_DOUBLES = "entries", "host"  # the roles that do not follow the working type
+
 
 @define(eq=False, repr=False, kw_only=True)
 class State:
@@ -65,8 +67,8 @@ def write(path: str | os.PathLike[str], state: State, shape: tuple[int, int]) ->
     def member(role: str, value: Any) -> _archive.Member:
         if role == "basis":
             return (len(value), shape[1]), vectors.dtype, map(vectors.to_numpy, value)
-        if role == "entries":
-            return (len(value),), np.dtype(np.float64), [np.array(value)]
+        if role in _DOUBLES:
+            return np.shape(value), np.dtype(np.float64), [np.ravel(value)]
         return (vectors.size(value),), vectors.dtype, map(vectors.to_numpy, [value])
 
     _archive.write(path, header, {name: member(*entry) for name, entry in state.arrays.items()})
@@ -133,13 +135,13 @@ def _read_member(
     archive: _archive.Reader, name: str, header: dict[str, Any], vectors: Vectors
 ) -> tuple[str, Any]:
     role, values, (m, n) = header["roles"][name], archive.array(name), header["shape"]
-    dtype = np.dtype(np.float64) if role == "entries" else vectors.dtype
+    dtype = np.dtype(np.float64) if role in _DOUBLES else vectors.dtype
     rows = values.shape[0] if values.ndim else None
-    shapes = {"u": (m,), "v": (n,), "basis": (rows, n), "entries": (rows,)}
+    shapes = {"u": (m,), "v": (n,), "basis": (rows, n), "entries": (rows,), "host": values.shape}
     if values.dtype.name != dtype.name or values.shape != shapes.get(str(role)):
         raise CheckpointError(f"it is corrupted: {name} is {values.dtype} of shape {values.shape}")
-    if role == "entries":
-        return role, array("d", values.tolist())
+    if role in _DOUBLES:
+        return role, values if role == "host" else array("d", values.tolist())
     if role == "basis":
         return role, [vectors.from_numpy(np.ascontiguousarray(row), "v") for row in values]
     return role, vectors.from_numpy(values, role)

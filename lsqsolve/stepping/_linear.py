@@ -1,0 +1,55 @@
+"""What the drivers ask of the stepper of a linear problem."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from attrs import define, field
+
+from lsqsolve.protocol import Info
+from lsqsolve.stepping._base import BaseStepper
+from lsqsolve.stepping._transform_record import TransformRecord
+
+if TYPE_CHECKING:
+    from lsqsolve.solvers._options import Options  # noqa: F401 (it is named in a string)
+    from lsqsolve.spaces._box import Box
+
+
+@define(eq=False, repr=False, kw_only=True)
+class LinearStepper(BaseStepper["Options", Info]):
+    b_fingerprint: tuple[float, float]
+    transform_record: TransformRecord
+    history: list[Info] = field(factory=list)
+    explain_adjoint: Callable[[], str] | None = field(default=None, init=False)  # for the warning
+
+    def prefer_unit_vectors(self, preferred: bool) -> None:
+        """Say what unit_vectors=None is to mean from the next product on."""
+
+    @property
+    def box(self) -> "Box | None":
+        return None
+
+    @property
+    def has_guess(self) -> bool:
+        return False
+
+    @property
+    def has_spanned_the_space(self) -> bool:
+        """Whether x has been sought in every direction: it is final, however small they were."""
+        return False
+
+    @property
+    def adjoint_suspect(self) -> bool:
+        raise NotImplementedError
+
+    @property
+    def largest(self) -> float:
+        """A lower bound on ‖A‖."""
+        raise NotImplementedError
+
+    def likely_error(self) -> float:
+        """The relative error that rounding has probably left in a converged x."""
+        raise NotImplementedError
+
+    def objective(self, r_norm: float, x_norm: float) -> float:
+        """The objective at the present multiplier, for norms that were measured afresh."""
+        raise NotImplementedError
