@@ -32,6 +32,7 @@ if _typing.TYPE_CHECKING:
     from lsqsolve.nonlinear._function import nls
     from lsqsolve.nonlinear._solver import NLS
     from lsqsolve.operators._operator import Operator
+    from lsqsolve.preconditioners._recycler import Recycler
     from lsqsolve.solvers._l_curve import LCurve
     from lsqsolve.solvers._lscv import LSCV
     from lsqsolve.solvers._lsdp import LSDP
@@ -60,6 +61,7 @@ __all__ = [
     "Operator",
     "ProtocolError",
     "Reason",
+    "Recycler",
     "Result",
     "Results",
     "SolutionCheck",
@@ -97,6 +99,7 @@ _LATER = {
     "nls": "nonlinear._function",
     "Operator": "operators._operator",
     **dict.fromkeys(("Result", "Results"), "drivers._result"),
+    "Recycler": "preconditioners._recycler",
     "run": "drivers._run",
 }
 

@@ -14,6 +14,8 @@ from lsqsolve.operators._operator import Operator
 from lsqsolve.operators._recognising import pylops_layouts, recognise, recognise_factor
 from lsqsolve.operators._system import LinearSystem
 from lsqsolve.preconditioners._base import Occasion, Preconditioner, UnitColumns
+from lsqsolve.preconditioners._recycler import Recycler, experience_of
+from lsqsolve.preconditioners._recycling import Recycling
 from lsqsolve.solvers._options import Options
 from lsqsolve.solvers._solver import Solver
 from lsqsolve.spaces._base import Vector, Vectors
@@ -84,6 +86,10 @@ class Inputs:
                     f"not {scaling!r}"
                 )
             return words[scaling]()
+        if isinstance(scaling, Recycler):
+            if name != "precond":
+                raise TypeError(f"a Recycler is a precond for lsqr or lsmr, and cannot be {name}")
+            return Recycling(experience_of(scaling))
         if isinstance(scaling, Preconditioner) and name == "precond":
             return scaling
         return recognise_factor(scaling, name, self.x_layout)
@@ -107,12 +113,18 @@ class Inputs:
         return choose_vectors(self.b.values, self.dtype() if dtype is None else dtype, self.space)
 
     def begin(
-        self, options: Sequence[Options], begun: Callable[[], Solver | None]
+        self,
+        options: Sequence[Options],
+        begun: Callable[[], Solver | None],
+        *,
+        verify: bool = False,
     ) -> Preconditioner | None:
         """Tell a preconditioner that the library builds what it is wanted for, and return it."""
         if not isinstance(self.scaling, Preconditioner):
             return None
-        occasion = Occasion(options=options, has_guess=self.x is not None, begun=begun)
+        occasion = Occasion(
+            options=options, has_guess=self.x is not None, verify=verify, begun=begun
+        )
         built = self.scaling = self.scaling.begin(occasion)
         return built
 
@@ -231,7 +243,7 @@ def _kind(value: Any) -> str | None:
         extras = [name for name in ("sweep", "matmat", "rmatmat") if getattr(value, name)]
         return " with ".join(["an operator", *extras])
     if value is None or isinstance(value, Preconditioner):
-        return None if value is None else type(value).__name__
+        return None if value is None else str(value)
     return "a vector" if len(value.shape) == 1 else "a matrix"
 
 

@@ -107,8 +107,8 @@ class _Call(Generic[_S]):
     def finished_tasks(self) -> list[Task[_S]]:
         """One for each column of b."""
         each, path, inputs = self._options, self._watch.checkpoint, self._inputs
-        built, damps = inputs.begin(each, self._saved_solver), [o.fixed_damp() for o in each]
-        tasks = []
+        built = inputs.begin(each, self._saved_solver, verify=self._watch.verify)
+        tasks, damps = [], [options.fixed_damp() for options in each]
         for j, transform in enumerate(inputs.transforms(self.vectors, damps, each[0].unit_vectors)):
             solver = self._solver(each[j], transform, built)
             if path is not None:
@@ -129,8 +129,9 @@ class _Call(Generic[_S]):
 
     def _solver(self, options: Options, transform: Transform, built: Preconditioner | None) -> _S:
         options, setup = transform.options(options), transform.setup(self._inputs.space, self._out)
+        if built:
+            options, setup = built.options(options, transform.system), built.setup(setup)
         setup.memory //= len(self._options)
-        options = built.options(options, transform.system) if built else options
         return start(self._kind, options, setup)
 
     def _continued(self, task: Task[_S], options: Options) -> Task[_S]:

@@ -1,18 +1,12 @@
 """What a two-pass method keeps of the Golub–Kahan process, so as to go through it again."""
 
 from array import array
-from typing import TYPE_CHECKING
 
 from attrs import define, field
 
 from lsqsolve.krylov._column import Column
+from lsqsolve.krylov._column import Entries as Entries
 from lsqsolve.krylov._golub_kahan import Bookmark, GolubKahan
-
-# α₁, β₂, α₂, β₃, …: iteration k is complete when there are 2k + 1.
-if TYPE_CHECKING:
-    Entries = array[float]
-else:
-    Entries = array
 
 
 @define(eq=False, repr=False, kw_only=True)

@@ -1,8 +1,17 @@
 """What one iteration of the Golub–Kahan process yields."""
 
+from array import array
+from typing import TYPE_CHECKING
+
 from attrs import define
 
 from lsqsolve.spaces._base import Vectors, VVector
+
+# α₁, β₂, α₂, β₃, …: iteration k is complete when there are 2k + 1.
+if TYPE_CHECKING:
+    Entries = array[float]
+else:
+    Entries = array
 
 
 @define(eq=False, repr=False, kw_only=True)

@@ -1,12 +1,13 @@
 """The basis vectors that a process keeps: its first ones, and its most recent."""
 
+from array import array
 from collections.abc import Sequence
 from math import copysign
 
 from attrs import define, field
 
 from lsqsolve.krylov._auto_reorth import AutoReorthPolicy
-from lsqsolve.krylov._column import Column
+from lsqsolve.krylov._column import Column, Entries
 from lsqsolve.krylov._gram_schmidt import GramSchmidt, Measure, apply_quickly
 from lsqsolve.krylov._seam import Seam
 from lsqsolve.spaces._base import Scalar, Vector, Vectors
@@ -58,6 +59,7 @@ class KeptVectors:
     tolerated: float = 0.0  # the loss of orthogonality at which the policy begins the work
     seam: Seam | None = None  # once the process has gone past the first ones that are used
     gram_schmidt: GramSchmidt = field(factory=GramSchmidt)
+    entries: Entries = field(factory=lambda: array("d"))  # of the columns that gave the first ones
     is_used: bool = field(init=False)  # whether there is anything to orthogonalise against
 
     def __attrs_post_init__(self) -> None:
@@ -71,6 +73,8 @@ class KeptVectors:
         k, first = column.k, self.first
         if first is not None and k < first.capacity:
             first.put(k, column.v, column.v_unit)
+            if len(self.entries) == max(0, 2 * k - 1):  # and not again in a second pass
+                self.entries.extend((column.beta, column.alpha) if k else (column.alpha,))
         if self.recent is not None:
             self.recent.put(k, column.v, column.v_unit)
         if self.auto_policy is not None:

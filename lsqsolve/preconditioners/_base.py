@@ -8,7 +8,7 @@ from attrs import frozen
 from lsqsolve.operators._factors import Factor
 from lsqsolve.operators._system import LinearSystem
 from lsqsolve.solvers._options import Options
-from lsqsolve.solvers._solver import Solver
+from lsqsolve.solvers._solver import Setup, Solver
 
 
 @frozen(kw_only=True)
@@ -17,6 +17,7 @@ class Occasion:
 
     options: Sequence[Options]  # for each column of b
     has_guess: bool
+    verify: bool
     begun: Callable[[], Solver | None]  # fetches the solver of a checkpoint or of `run`, if any
 
 
@@ -24,6 +25,10 @@ class Preconditioner(ABC):
     """A way to find the P of a solve. It may hand the solve on to another way, half done."""
 
     keeps_x = True  # whether a solve that is handed to this one goes on from the x reached
+
+    def __str__(self) -> str:
+        """What MPI ranks compare."""
+        return type(self).__name__
 
     def begin(self, occasion: Occasion) -> "Preconditioner":
         """The one to ask from now on. The backward pass of `autodiff` asks without this."""
@@ -36,6 +41,10 @@ class Preconditioner(ABC):
     def options(self, options: Options, system: LinearSystem) -> Options:
         """Those for the solver of that system, once it is scaled."""
         return options
+
+    def setup(self, setup: Setup) -> Setup:
+        """What else that solver is made of."""
+        return setup
 
     def successor(self, solver: Solver) -> "Preconditioner | None":
         """See a finished solver before any warning, and say who is to take over, if anyone.

@@ -133,6 +133,12 @@ class MPIBlock(Block):
     def square(self, c: Overlaps, a: float) -> Scalar:
         return self._local.square(c, a / sqrt(self._pieces))  # `read` adds it once for each piece
 
+    def to_host(self, c: Overlaps) -> np.ndarray[Any, Any]:
+        return self._local.to_host(c)
+
+    def from_host(self, c: np.ndarray[Any, Any]) -> Overlaps:
+        return self._local.from_host(c)
+
 
 def new_block(vectors: Vectors) -> Block:
     if isinstance(vectors, MPIVectors):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from attrs import define
 
+from lsqsolve.krylov._recycled import Recycled
 from lsqsolve.spaces._base import VVector
 
 
@@ -23,3 +24,4 @@ class TransformRecord:
     damp: float = 0.0  # if not zero, damp·P is stacked under WAP
     shift: VVector | None = None
     rechecked: bool = False  # whether real products have confirmed the x that was delivered
+    recycled: Recycled | None = None  # P itself, if it is a Recycler's, since that moves on

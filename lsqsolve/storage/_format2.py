@@ -10,6 +10,7 @@ from lsqsolve.krylov._lsmr_iterate import LsmrIterate
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._projection import Projection
+from lsqsolve.krylov._recycled import Recycled
 from lsqsolve.krylov._rotations import Rotations
 from lsqsolve.krylov._seam import Drift, Seam
 from lsqsolve.methods._direct import Direct
@@ -47,7 +48,13 @@ RECORDS = (
         "shape b_fingerprint frame=transform_record method guess halting phase action pending "
         "ending products u_kept history",
     ),
-    Record("frame", TransformRecord, "weights scaling penalty matrix b damp shift rechecked"),
+    Record(
+        "frame",
+        TransformRecord,
+        "weights scaling penalty matrix b damp shift rechecked",
+        later="recycled",
+    ),
+    Record("recycled", Recycled, "basis core largest smallest first_products probe imprint"),
     Record("guess", Guess, "b b_norm damp kept scale"),
     Record("pending", PendingProduct, "phase u v"),
     Record("ending", Ending, "reason point"),
@@ -91,6 +98,7 @@ RECORDS = (
         "kept",
         KeptVectors,
         "first first_used first_replayed recent probation=auto_policy tolerated seam gram_schmidt",
+        later="entries",
     ),
     Record("gram-schmidt", GramSchmidt, "real_only in_doubt"),
     Record("probation", AutoReorthPolicy, "sketch review_at share entries", later="looks_ahead"),

@@ -1,0 +1,189 @@
+"""A `Recycler`'s part in one call of `lsqr` or `lsmr`.
+
+Under P a solve finds the x for which ‖P⁻¹x‖ is least. That is the shortest x as long as P leaves
+A's null space alone, but the null space may have moved, and the solve's own products cannot show
+it. So one more product tells whether A is the one that P was learnt from. If it is not, x is
+checked, and where that fails the solve is done again without P.
+"""
+
+from attrs import evolve
+
+from lsqsolve.krylov._recycled import Recycled
+from lsqsolve.operators._factors import Factor, sample
+from lsqsolve.operators._maps import Map
+from lsqsolve.operators._system import LinearSystem
+from lsqsolve.preconditioners._base import Occasion, Preconditioner
+from lsqsolve.preconditioners._recycler import Experience
+from lsqsolve.protocol import Status
+from lsqsolve.solvers._lsqr import LSQR
+from lsqsolve.solvers._options import DampedOptions, Options
+from lsqsolve.solvers._solver import KrylovSolver, Setup, Solver, options_for, start, stepper_of
+from lsqsolve.spaces._base import Vector, Vectors
+
+_ACCURACY = 1e-3  # to which x is checked
+_CHECK = {"reorthogonalise": "auto", "itn_test": 1, "check_products": False}
+_SPREAD = 100.0  # the solve may have overlooked singular values so far below those that it saw
+_MUCH = 4.0  # growth in the probe's image, which lies where A was small, that shows another A
+
+
+class _RecycledMap(Map):
+    def __init__(self, recycled: Recycled, n: int, vectors: Vectors) -> None:
+        super().__init__((n, n), vectors)
+        self._recycled = recycled
+
+    def matvec(self, v: Vector) -> Vector:
+        return self._recycled.times(v)
+
+    def rmatvec(self, u: Vector) -> Vector:
+        return self._recycled.times(u, adjoint=True)
+
+
+class Recycling(Preconditioner):
+    """One attempt, under the P that the recycler holds at first. It learns from one column of b."""
+
+    keeps_x = False
+
+    def __init__(
+        self, experience: Experience, verify: bool = False, itmax: int | None = None
+    ) -> None:
+        self._experience, self._verify, self._itmax = experience, verify, itmax
+        self._used: Recycled | None = None
+        self._systems: dict[float, LinearSystem] = {}  # by damp
+        self._imprints: dict[float, list[float]] = {}
+        self._own_products = 0  # that are not yet in a solver's count
+        self._has_learnt = False
+        self._fallback: Recycling | None = None
+
+    def __str__(self) -> str:
+        return f"a Recycler of {self._used.basis.count if self._used else 0} vectors"
+
+    def begin(self, occasion: Occasion) -> "Recycling":
+        options, begun = occasion.options[0], occasion.begun()
+        if options.xtol or options.wants_standard_errors():
+            raise ValueError("xtol and wantse are not available with a Recycler: leave them out")
+        self._verify, self._itmax = occasion.verify, options.itmax
+        self._used = self._experience.recycled
+        if begun is not None:
+            self._used = stepper_of(begun).transform_record.recycled
+        return self
+
+    def scaling(self, system: LinearSystem, name: str) -> Factor | None:
+        vectors, n, used = system.vectors, system.shape[1], self._used
+        if vectors.xp is None:
+            raise TypeError("a Recycler does not work with a Space of your own")
+        self._experience.check(n)
+        own = used and used.basis.vectors
+        if own and (own.dtype, own.place()) != (vectors.dtype, vectors.place()):
+            used = self._used = None
+        return Factor(_RecycledMap(used, n, vectors), name, n, vectors) if used else None
+
+    def options(self, options: Options, system: LinearSystem) -> Options:
+        damp, used = system.damp or options.fixed_damp(), self._used
+        self._systems[damp] = system
+        if used is None:
+            return options
+        itmax = used.first_products  # which is twice its iterations
+        if self._verify and used.imprint:
+            if damp not in self._imprints:
+                self._imprints[damp] = self._imprint(used.probe, damp)
+            itmax = 0 if self._imprints[damp][0] > _MUCH * used.imprint[0] else itmax
+        return evolve(options, itmax=itmax if self._itmax is None else min(itmax, self._itmax))
+
+    def setup(self, setup: Setup) -> Setup:
+        """Have it keep its vectors however cheap the products are: later solves repay that."""
+        setup.transform_record.recycled = self._used
+        return evolve(setup, product_cost=None, memory=max(setup.memory, self._experience.memory))
+
+    def successor(self, solver: Solver) -> "Recycling | None":
+        assert isinstance(solver, KrylovSolver)
+        stepper, used, experience = stepper_of(solver), self._used, self._experience
+        damp = stepper.transform_record.damp or stepper.options.fixed_damp()
+        imprint, is_same = self._imprints.get(damp, []), stepper.vectors.same_fingerprint
+        knows_a = used is None or (
+            bool(imprint) and all(is_same(imprint[i:], used.imprint[i:]) for i in (0, 2))
+        )
+        has_failed = used is not None and not self._is_right(solver, used, knows_a)
+        stepper.adopt(evolve(stepper.options, itmax=self._itmax))
+        self._book(solver)
+        if has_failed:
+            if self._fallback is None:
+                experience.forget(wasted=stepper.products)
+                self._fallback, self._has_learnt = (
+                    Recycling(experience, self._verify, self._itmax),
+                    True,
+                )
+            return self._fallback
+        if not self._has_learnt and stepper.iter and (knows_a or solver.info.converged):
+            self._has_learnt = True
+            if learnt := experience.learn(solver, used):
+                experience.recycled = self._imprinted(learnt, imprint, damp)
+                self._book(solver)
+        return None
+
+    def _book(self, solver: Solver) -> None:
+        stepper_of(solver).products += self._own_products
+        self._own_products = 0
+
+    def _imprinted(self, learnt: Recycled, imprint: list[float], damp: float) -> Recycled:
+        if imprint or not self._verify:
+            return evolve(learnt, imprint=imprint)
+        system = self._systems[damp]
+        probe = learnt.times(sample(system.shape[1], system.vectors))
+        return evolve(learnt, probe=probe, imprint=self._imprint(probe, damp))
+
+    def _imprint(self, probe: Vector, damp: float) -> list[float]:
+        system, self._own_products = evolve(self._systems[damp], damp=damp), self._own_products + 1
+        upper, lower = system.weighted.matvec(probe), system.lower and system.lower.matvec(probe)
+        fingerprint = system.vectors.fingerprint
+        return [*fingerprint(upper), *((0.0, 0.0) if lower is None else fingerprint(lower))]
+
+    def _is_right(self, solver: Solver, used: Recycled, knows_a: bool) -> bool:
+        """Whether a solve under P has ended as one without it would."""
+        stepper, info = stepper_of(solver), solver.info
+        if solver.status is Status.ITERATION_LIMIT:
+            return stepper.options.itmax == self._itmax
+        if not (info.converged and info.iter):
+            return solver.status is not Status.ILL_CONDITIONED
+        record, vectors, options = stepper.transform_record, stepper.vectors, stepper.options
+        system = self._systems[record.damp]
+        step = system.scaled(solver.x)
+        x_norm = vectors.v_norm(step if record.shift is None else record.shift + step)
+
+        # The solver sees neither A's condition nor the rounding that comes of it (Wedin).
+        condition = used.largest * max(1.0 / used.smallest, info.a_cond / info.a_norm)
+        rounding = vectors.product_eps() * condition
+        error = rounding * (x_norm + condition * info.r_norm / used.largest)
+        assert isinstance(options, DampedOptions)
+        if error > 10.0 * _ACCURACY * x_norm or 0.0 < options.conlim <= condition:
+            return False
+        if not self._verify or (knows_a and rounding * info.x_norm <= _ACCURACY * x_norm / 10.0):
+            return True
+        floor = 0.0 if system.penalty else system.damp * system.damp
+        gradient = info.grad_norm + rounding * info.a_norm * (
+            info.r_norm + info.a_norm * info.x_norm
+        )
+        if condition * gradient < _ACCURACY * floor * x_norm:
+            return True
+        return self._is_in_reach(solver, vectors.scale(step, 1.0 / x_norm), used)
+
+    def _is_in_reach(self, solver: Solver, x: Vector, used: Recycled) -> bool:
+        """Whether a unit x, and the directions that P changes, are in the range of Aᵀ.
+
+        Just then is t = Pᵀx + (I − Pᵀ)s in that of Mᵀ, for M = AP and an irregular s. If so,
+        t is the shortest solution of My = Mt, and a solve comes near it.
+        """
+        stepper = stepper_of(solver)
+        vectors, system = stepper.vectors, self._systems[stepper.transform_record.damp]
+        M, s = system.map, sample(system.shape[1], vectors)
+        t = used.times(x - s, adjoint=True) + s
+        setup = Setup(b=M.matvec(t), n=M.shape[1], vectors=vectors, space=stepper.space)
+        conlim = _SPREAD * solver.info.a_cond
+        limits = {"itmax": used.first_products // 2, "conlim": conlim}
+        check = start(LSQR, options_for(LSQR, {**_CHECK, **limits}), setup)
+        checker = stepper_of(check)
+        checker.prefer_unit_vectors(system.unit_vectors)
+        while checker.step_through_products(M.forward, M.adjoint, M.adjoint_after_forward):
+            if vectors.v_norm(check.x - t) <= _ACCURACY:
+                break
+        self._own_products += checker.products + 1
+        return vectors.v_norm(check.x - t) <= _ACCURACY and check.info.a_cond < conlim
