@@ -18,11 +18,17 @@ class Stored:
     It is widened before any arithmetic, even before repeated sparse entries are added up.
     """
 
+    is_dense = True
+
     def __init__(self, matrix: Any, vectors: ArrayVectors, name: str) -> None:
         self._vectors = vectors
         vectors.check_device(matrix, name)
         self._matrix = vectors.converted(matrix)
         self._transpose = self._matrix.T
+
+    def on_host(self) -> Any:
+        """The matrix as a NumPy array, or None if it is sparse."""
+        return self._vectors.to_numpy(self._matrix) if self.is_dense else None
 
     def times(self, v: Vector) -> Vector:
         return self._matrix @ v

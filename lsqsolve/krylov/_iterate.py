@@ -31,6 +31,7 @@ class Iterate:
     grad: float = nan  # ‖Āᵀr̄‖ / rhs_norm
     x_norm: float = 0.0
     a_norm: float = 0.0
+    least_a_norm: float = 0.0  # what is known of it beforehand
     a_cond: float = 0.0
     d_norm: float = 0.0  # of D = [w₁/ρ₁, w₂/ρ₂, …], for which DDᵀ tends to (ĀᵀĀ)⁻¹
     w_norm: float = 1.0  # as its recurrence gives it, with the v̂ taken as orthogonal
@@ -59,7 +60,8 @@ class Iterate:
         self.w = vectors.combine(self.w, column.v, 0.0, column.v_unit)
         self.qr, self.drift = Rotations(damp, column.alpha), Drift()
         self.rbar, self.grad = 1.0, column.alpha
-        self.a_norm = self.a_cond = self.d_norm = self.converged_d_norm = 0.0
+        self.a_norm = self.least_a_norm
+        self.a_cond = self.d_norm = self.converged_d_norm = 0.0
         self.w_norm, self.unconfirmed_d_norm, self.has_refused = 1.0, 0.0, False
         self.tracking, self.dots, self.x_scale = True, None, 1.0
         if self.x_norm and not vectors.is_safe(self.x_norm * self.x_norm):

@@ -43,6 +43,7 @@ class Setup:
     box: Box | None = None
     transform_record: TransformRecord = field(factory=TransformRecord)
     product_cost: int | None = None  # the multiply-adds of a product, if A is stored
+    least_a_norm: float = 0.0  # with which a solve can tell that it starts at the solution
     memory: int = AUTOMATIC_MEMORY  # for vectors whose number the caller leaves to us
 
     @classmethod
@@ -102,7 +103,7 @@ def new_stepper(
             process=process, b_norm=b_norm, stacked_damp=setup.transform_record.damp, n=setup.n
         ),
     )
-    guess = None
+    method.iterate.least_a_norm, guess = setup.least_a_norm, None
     if setup.x0 is not None and isinstance(options, DampedOptions):
         guess = _place_guess(setup.x0, method, options.damp)
     if setup.transform_record.b is not None:  # btol stays relative to the caller's own b

@@ -36,7 +36,7 @@ _ITERATE = (
     "x w qr rhs_norm rbar grad x_norm a_norm a_cond d_norm w_norm converged_d_norm bound drift "
     "tracking dots x_scale"
 )
-_LATER_ITERATE = "converged_grad has_refused unconfirmed_error unconfirmed_d_norm"
+_LATER_ITERATE = "converged_grad has_refused unconfirmed_error unconfirmed_d_norm least_a_norm"
 _MEAN = "reach=mean_singular_value"
 _METHOD = "process iterate b_norm k iter iter_pass2"
 _TWO_PASS = f"{_METHOD} twin=neighbour basis stage test newton_steps extend met_bound_at"

@@ -44,6 +44,8 @@ class CupyVectors(ArrayVectors):
 class Sparse(Stored):
     """CuPy would convert a COO or DIA matrix at every product, so that is done here, once."""
 
+    is_dense = False
+
     def __init__(self, matrix: Any, vectors: ArrayVectors, name: str) -> None:
         self._vectors = vectors
         vectors.check_device(matrix.data, name)

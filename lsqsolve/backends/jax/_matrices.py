@@ -74,6 +74,7 @@ class Dense(Stored):
 class Sparse(Stored):
     """Any of the formats of jax.experimental.sparse, as a list of entries."""
 
+    is_dense = False
     _vectors: JaxVectors
 
     def __init__(self, matrix: Any, vectors: JaxVectors) -> None:

@@ -27,6 +27,8 @@ class Dense(Stored):
 class Sparse(Dense):
     """PyTorch multiplies quickly by rows only, so both A and Aᵀ are held as CSR."""
 
+    is_dense = False
+
     def __init__(self, matrix: Any, vectors: ArrayVectors, name: str) -> None:
         self._vectors = vectors
         vectors.check_device(matrix, name)
