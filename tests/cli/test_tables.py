@@ -32,6 +32,8 @@ TABLES_OF_A = {
     "a mark as a heading": "%,v\n1.5,0\n0,-20\n3,4\n",
     "a count under a mark": "#,v\n1.5,0\n0,-20\n3,4\n",
     "numbered comments": "1.5 0 #1 first\n0 -20 #2 second\n3 4 #3\n",
+    "comments after tabs": "u\tv\n1.5\t0\t# a\n0\t-20\t# b\n3\t4\t# c\n",
+    "commas in comments": "u,v\n1.5,0 # a, b\n0,-20 # c, d\n3,4 # e, f\n",
     "comments": '# "open\n1.5 0 # a, b\n# c, d\n0 -20 ! e, f\n3 4 % 5" g\n',
     "semicolons in labels": ",u,v\na;b,1.5,0\nc;d,0,-20\ne;f,3,4\n",
     "commas in labels": "|u|v\nLyon, F|1.5|0\nBonn, D|0|-20\nBern, CH|3|4\n",

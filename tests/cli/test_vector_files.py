@@ -53,3 +53,14 @@ def test_forms_of_b(content):
 )
 def test_ambiguous_or_bad_b(content, message, capsys):
     assert message in error_of(capsys, "A.mtx", file_of(content))
+
+
+@pytest.mark.parametrize("heading", ["", "0\n", "b\n"])
+@pytest.mark.parametrize("start", [0.0, 0.5])
+def test_a_long_b(heading, start):
+    b = np.r_[start, np.random.default_rng(0).random(4000)]
+    np.save("ones.npy", np.ones((len(b), 1)))
+    text = heading + "".join(f"{value:.17g}\n" for value in b)
+    if heading == "0\n" and not start:
+        text = text.replace("0\n0\n", "0\n0.0\n", 1)
+    assert_allclose(solution("ones.npy", file_of(text)), [b.mean()])

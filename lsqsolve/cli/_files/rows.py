@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from math import inf
 from statistics import multimode
 from typing import NamedTuple
 
@@ -43,13 +44,18 @@ def lines_of(text: str) -> list[Line]:
     return lines
 
 
-def without_comment(text: str, separator: str = SPACES, width: int = 0) -> str:
-    """Cut off a comment. It can only follow a row's `width` cells: an earlier mark is text."""
+def without_comment(text: str, separator: str = SPACES, width: float = inf) -> str:
+    """Cut off a comment. It follows the row's last number, or else all its `width` cells."""
     for match in _QUOTED_OR_MARK.finditer(text):
         before, after = text[: match.start()], text[match.start() :]
-        is_label = _NUMBERED_LABEL.match(after) and all(map(is_number, after.split()[1:]))
-        is_complete = not is_label if separator == SPACES else _width(before, separator) >= width
-        if match["mark"] and is_complete:
+        if separator == SPACES:
+            is_comment = not (
+                _NUMBERED_LABEL.match(after) and all(map(is_number, after.split()[1:]))
+            )
+        else:
+            is_last = before.rstrip()[-1:].isdecimal() and not _NUMBER_AS_CELL.search(after)
+            is_comment = is_last or _width(before, separator) >= width
+        if match["mark"] and is_comment:
             return before
     return text
 
@@ -68,7 +74,8 @@ def read_rows(lines: Sequence[Line]) -> tuple[list[Row], str]:
     if not guides:
         return [], SPACES
     separator = _separator_of(guides)
-    width = min(multimode(_width(line.text, separator) for line in guides[-SAMPLE:]))
+    sample = [without_comment(line.text, separator) for line in guides[-SAMPLE:]]
+    width = min(multimode(_width(text, separator) for text in sample))
     last = without_comment(guides[-1].text, separator, width)
     has_labels = any(kind_of(cell) is Kind.WORD for cell in cells_of(last, separator)[:1])
     rows = []
@@ -94,7 +101,8 @@ def _separator_of(lines: Sequence[Line]) -> str:
         return declared[1]
     # The first line is no guide, since a heading may hold any mark.
     texts = [line.text for line in lines[1:][-SAMPLE:] or lines]
-    texts = [text if _NUMBER_AS_CELL.search(text) else without_comment(text) for text in texts]
+    cuts = [(text, len(without_comment(text))) for text in texts]
+    texts = [text if _NUMBER_AS_CELL.search(text, cut) else text[:cut] for text, cut in cuts]
     sample = [re.sub(_QUOTED, '""', text) for text in texts]
     # Labels may hold a mark too. The separator is the one that leaves the most text in numbers.
     in_numbers = {}

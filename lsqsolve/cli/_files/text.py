@@ -31,7 +31,8 @@ def read_text(stream: IO[str], vector_length: int | None) -> TextTable | Arrays:
 def _read_long_table(stream: IO[str]) -> TextTable | None:
     """Take the layout from the opening lines. Raise unless all the data are plain numbers."""
     opening = stream.readlines(_BLOCK) + [stream.readline() for _ in range(3)]
-    if not opening[-1]:
+    first = next((line.strip() for line in opening if line[:1].isdecimal()), "")
+    if not opening[-1] or first == "0":  # only a vector's length tells this from pandas' heading
         return None
     table = read_table(decode("".join(opening)))
     values, block = bytearray(), "".join(opening[table.lines[0] - 1 :])
