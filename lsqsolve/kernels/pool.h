@@ -36,6 +36,7 @@ static struct {
     atomic_int wanted;     /* helpers that may join the current job */
     atomic_uint unclaimed; /* the parts [front, back), as front << 16 | back */
     atomic_int unfinished;
+    atomic_int spinning; /* helpers that would join at once. Only a hint */
     part_function function;
     void *job;
 } pool = {.busy = ATOMIC_FLAG_INIT,
@@ -80,7 +81,9 @@ static void *help(void *argument) {
     const int helper = (int)(intptr_t)argument;
     pool.helper[helper].system_id = own_system_id();
     for (;;) {
+        atomic_fetch_add(&pool.spinning, 1);
         for (int spin = 0; spin < SPINS_BEFORE_SLEEP && !has_work_for(helper); spin++) relax();
+        atomic_fetch_sub(&pool.spinning, 1);
         pthread_mutex_lock(&pool.lock);
         while (!has_work_for(helper) && !pool.dismissed) pthread_cond_wait(&pool.wake, &pool.lock);
         const int dismissed = pool.dismissed;
@@ -123,10 +126,13 @@ static void forget_helpers(void) {
     pthread_cond_init(&pool.wake, NULL);
     pool.started = pool.dismissed = 0;
     atomic_store(&pool.unclaimed, 0);
+    atomic_store(&pool.spinning, 0);
     atomic_flag_clear(&pool.busy);
 }
 
 static void prepare_pool(void) { pthread_atfork(dismiss_helpers, NULL, forget_helpers); }
+
+static int helpers_are_awake(void) { return atomic_load(&pool.spinning) > 0; }
 
 /* Returns 0, having done nothing, if another Python thread has the pool. */
 static int run_in_pool(part_function function, void *job, int parts, int threads) {
@@ -152,11 +158,12 @@ static int run_in_pool(part_function function, void *job, int parts, int threads
 #else
 
 static void prepare_pool(void) {}
+static int helpers_are_awake(void) { return 0; }
 static int run_in_pool(part_function function, void *job, int parts, int threads) { return 0; }
 
 #endif
 
-/* In numbers touched. Below these, releasing the GIL or waking a thread is not worth its cost. */
+/* In numbers touched. Below these, releasing the GIL or sharing the work is not worth its cost. */
 enum { WORK_TO_RELEASE_GIL = 1 << 15, WORK_TO_USE_THREADS = 1 << 17 };
 
 static void run_parts(part_function function, void *job, int parts, Py_ssize_t work) {
@@ -166,6 +173,16 @@ static void run_parts(part_function function, void *job, int parts, Py_ssize_t w
     if (threads == 1 || !run_in_pool(function, job, parts, threads))
         for (int part = 0; part < parts; part++) function(job, part);
     if (python) PyEval_RestoreThread(python);
+}
+
+/* The same for work on vectors. The helpers fall asleep during a product of the caller's, which
+ * leaves the vectors in this core's cache. Waking them then made vectors of 65,536 entries slower. */
+enum { VECTOR_WORK_TO_WAKE = 1 << 20 };
+
+static void run_vector_parts(part_function function, void *job, int parts, Py_ssize_t work) {
+    const int alone =
+        work >= WORK_TO_USE_THREADS && work < VECTOR_WORK_TO_WAKE && !helpers_are_awake();
+    run_parts(function, job, parts, alone ? WORK_TO_USE_THREADS - 1 : work);
 }
 
 /* How many parts a vector is cut into, and where each starts. Both depend on its length alone. */

@@ -33,7 +33,7 @@ static void run_vector_part(void *argument, int part) {
 /* Leaves the totals in job->sums[0]. */
 static void run_vector_job(vector_job *job, int vectors, int sums) {
     job->parts = vector_parts(job->length);
-    run_parts(run_vector_part, job, job->parts, job->length * vectors);
+    run_vector_parts(run_vector_part, job, job->parts, job->length * vectors);
     for (int part = 1; part < job->parts; part++)
         for (int i = 0; i < sums; i++) job->sums[0][i] += job->sums[part][i];
 }

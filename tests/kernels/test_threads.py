@@ -57,7 +57,7 @@ def test_threads(asked):
 
 
 def test_vector_sums_do_not_depend_on_the_thread_count(monkeypatch):
-    x, sums = np.random.default_rng(0).standard_normal(500_000), []
+    x, sums = np.random.default_rng(0).standard_normal(1_100_000), []
     for threads in "12":
         monkeypatch.setenv("OMP_NUM_THREADS", threads)
         sums.append(native.square_f64(x))
