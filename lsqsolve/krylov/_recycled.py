@@ -16,7 +16,7 @@ from math import inf, isqrt, sqrt
 from typing import Any
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from lsqsolve.krylov._column import Entries
 from lsqsolve.krylov._kept import KeptVectors
@@ -34,7 +34,7 @@ class Recycled:
     """P = I + QSQᵀ, where Q is orthonormal, and what is known of the A that it was learnt from."""
 
     basis: Block  # Qᵀ. A later P appends its rows to the same block, so this one never changes
-    core: Entries  # of S, by rows
+    core: Entries = field(factory=lambda: array("d"))  # of S, by rows
     largest: float = 0.0  # of the singular values that were seen
     smallest: float = inf
     first_products: int = 0  # of the solve that had no P

@@ -1,19 +1,19 @@
 """A preconditioner that learns A from the solves that it is given to."""
 
-from array import array
 from math import isqrt
 from typing import Any
 
 from attrs import asdict, define, evolve, frozen
 
 from lsqsolve._arguments import count
+from lsqsolve._warn import warn
 from lsqsolve.krylov._recycled import Recycled
-from lsqsolve.protocol import ProtocolError, Status
+from lsqsolve.protocol import Info, ProtocolError, Status
 from lsqsolve.solvers._lsmr import LSMR
 from lsqsolve.solvers._lsqr import LSQR
 from lsqsolve.solvers._solver import KrylovSolver, stepper_of
 from lsqsolve.solvers._storing import AUTOMATIC_MEMORY
-from lsqsolve.spaces._base import Vector
+from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._block import block_of, new_block
 from lsqsolve.spaces._choose import as_array, choose_vectors, common_dtype, is_custom
 from lsqsolve.spaces._mpi import raise_on_all_ranks
@@ -40,7 +40,12 @@ class Experience:
                 "give each problem a Recycler of its own"
             )
 
-    def forget(self, wasted: int = 0) -> None:
+    def room(self, n: int, vectors: Vectors) -> int:
+        """The greatest r for which r vectors, the probe and an r × r core fit in the memory."""
+        row, entry = n * vectors.dtype.itemsize, 16 if vectors.is_complex else 8
+        return (isqrt(row * row + 4 * entry * max(self.memory - row, 0)) - row) // (2 * entry)
+
+    def forget(self, wasted: int) -> None:
         """The products that were wasted must be earned again, and as many for the next attempt."""
         self.recycled, self.credit = None, self.credit - 2 * wasted
 
@@ -48,40 +53,30 @@ class Experience:
         """Extend the P that a solve has used, or forget it if it no longer pays."""
         stepper = stepper_of(solver)
         kept, self.space, self.recycled = stepper.process.kept, stepper.space, used
+        n, room = stepper.shape[1], self.room(stepper.shape[1], stepper.vectors)
+        is_sound = solver.status not in (Status.NOT_FINITE, Status.ILL_CONDITIONED)
         if used is None:
             self.solves, self.products = 1, 2 * stepper.iter + 1
             self.credit += _WASTE * self.products
-        elif solver.info.converged and not self._has_paid(solver, used):
+        elif not (is_sound and self._has_paid(solver.info, used, room)):
             self.forget(wasted=1)
             return None
-        is_sound = solver.status not in (Status.NOT_FINITE, Status.ILL_CONDITIONED)
-        is_wanted = is_sound and (used or self.credit >= 1.0)
+        is_wanted = is_sound and (used or self.credit >= 1.0)  # the price of knowing A again
         if is_wanted and kept and kept.first and not kept.gram_schmidt.real_only:
-            base = used or Recycled(
-                basis=new_block(stepper.vectors), core=array("d"), first_products=self.products
-            )
-            most = min(self._room(solver), stepper.shape[1])
-            learnt = base.extended(kept, stepper.method.iterate.qr.damp, most)
+            base = used or Recycled(basis=new_block(stepper.vectors), first_products=self.products)
+            learnt = base.extended(kept, stepper.method.iterate.qr.damp, min(room, n))
             self.recycled = learnt if learnt.core else None
         return self.recycled
 
-    def _has_paid(self, solver: KrylovSolver, used: Recycled) -> bool:
-        spent, first = stepper_of(solver).products, used.first_products
+    def _has_paid(self, info: Info, used: Recycled, room: int) -> bool:
+        spent, first = info.products + 1, used.first_products
+        if not info.converged:
+            return 2 * info.iter < first  # one limit may have stopped both solves
         # A greater loss may be the fault of a harder b, and an old saving excuses little.
         self.credit = min(self.credit + max(first - spent, -first), 2.0 * first)
         self.solves, self.products = self.solves + 1, self.products + spent
         # A full P cannot follow A, and is best renewed when a solve costs more than the average.
-        is_full = used.basis.count >= self._room(solver)
-        return spent < (self.products / self.solves if is_full else (1.0 - _WASTE) * first)
-
-    def _room(self, solver: KrylovSolver) -> int:
-        """The greatest r for which r vectors, the probe and an r × r core fit in the memory."""
-        stepper = stepper_of(solver)
-        row, entry = (
-            stepper.shape[1] * stepper.vectors.dtype.itemsize,
-            8 << stepper.vectors.is_complex,
-        )
-        return (isqrt(row * row + 4 * entry * max(self.memory - row, 0)) - row) // (2 * entry)
+        return spent < (self.products / self.solves if used.basis.count >= room else first)
 
 
 class Recycler:
@@ -146,6 +141,11 @@ class Recycler:
         solver : LSQR or LSMR
             It must have been made with ``reorthogonalise="auto"`` or a number, and without
             ``damp``: stack the damping under A, since the solver would damp P⁻¹x.
+
+        Warns
+        -----
+        RuntimeWarning
+            If A is wide, since x is then the shortest only while A's null space stays the same.
         """
         if not isinstance(solver, LSQR | LSMR):
             raise TypeError(f"a Recycler learns from an LSQR or an LSMR, not from {solver!r}")
@@ -161,6 +161,13 @@ class Recycler:
                     "a Recycler learns from the arrays that a solver keeps: make the solver with "
                     'reorthogonalise="auto", and with no Space of your own'
                 )
+        if experience.recycled and stepper.shape[0] < stepper.shape[1]:
+            warn(
+                "A is wide, so this x is the shortest only if A's null space is the one that the "
+                "Recycler has learnt, and a step loop cannot check that. Call lsqr or lsmr, which "
+                "do, or stack some damping under A",
+                RuntimeWarning,
+            )
         self._spent_x = solver.x
         with stepper.vectors.on_device():
             if learnt := experience.learn(solver, experience.recycled):

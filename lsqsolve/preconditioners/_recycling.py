@@ -6,9 +6,10 @@ it. So one more product tells whether A is the one that P was learnt from. If it
 checked, and where that fails the solve is done again without P.
 """
 
-from attrs import evolve
+from attrs import define, evolve, field
 
 from lsqsolve.krylov._recycled import Recycled
+from lsqsolve.methods._accuracy import PROMISED_ERROR
 from lsqsolve.operators._factors import Factor, sample
 from lsqsolve.operators._maps import Map
 from lsqsolve.operators._system import LinearSystem
@@ -20,7 +21,7 @@ from lsqsolve.solvers._options import DampedOptions, Options
 from lsqsolve.solvers._solver import KrylovSolver, Setup, Solver, options_for, start, stepper_of
 from lsqsolve.spaces._base import Vector, Vectors
 
-_ACCURACY = 1e-3  # to which x is checked
+_ACCURACY = PROMISED_ERROR / 10.0  # to which x is checked
 _CHECK = {"reorthogonalise": "auto", "itn_test": 1, "check_products": False}
 _SPREAD = 100.0  # the solve may have overlooked singular values so far below those that it saw
 _MUCH = 4.0  # growth in the probe's image, which lies where A was small, that shows another A
@@ -38,21 +39,20 @@ class _RecycledMap(Map):
         return self._recycled.times(u, adjoint=True)
 
 
+@define(eq=False, repr=False)
 class Recycling(Preconditioner):
     """One attempt, under the P that the recycler holds at first. It learns from one column of b."""
 
     keeps_x = False
 
-    def __init__(
-        self, experience: Experience, verify: bool = False, itmax: int | None = None
-    ) -> None:
-        self._experience, self._verify, self._itmax = experience, verify, itmax
-        self._used: Recycled | None = None
-        self._systems: dict[float, LinearSystem] = {}  # by damp
-        self._imprints: dict[float, list[float]] = {}
-        self._own_products = 0  # that are not yet in a solver's count
-        self._has_learnt = False
-        self._fallback: Recycling | None = None
+    _experience: Experience
+    _verify: bool = False
+    _itmax: int | None = None  # the caller's
+    _used: Recycled | None = None
+    _systems: dict[float, LinearSystem] = field(factory=dict)  # by damp
+    _imprints: dict[float, list[float]] = field(factory=dict)
+    _has_learnt: bool = False
+    _fallback: "Recycling | None" = None
 
     def __str__(self) -> str:
         return f"a Recycler of {self._used.basis.count if self._used else 0} vectors"
@@ -61,11 +61,8 @@ class Recycling(Preconditioner):
         options, begun = occasion.options[0], occasion.begun()
         if options.xtol or options.wants_standard_errors():
             raise ValueError("xtol and wantse are not available with a Recycler: leave them out")
-        self._verify, self._itmax = occasion.verify, options.itmax
-        self._used = self._experience.recycled
-        if begun is not None:
-            self._used = stepper_of(begun).transform_record.recycled
-        return self
+        used = stepper_of(begun).transform_record.recycled if begun else self._experience.recycled
+        return Recycling(self._experience, occasion.verify, options.itmax, used)
 
     def scaling(self, system: LinearSystem, name: str) -> Factor | None:
         vectors, n, used = system.vectors, system.shape[1], self._used
@@ -79,6 +76,11 @@ class Recycling(Preconditioner):
 
     def options(self, options: Options, system: LinearSystem) -> Options:
         damp, used = system.damp or options.fixed_damp(), self._used
+        m, n = system.ranks.global_shape(*system.shape) if system.ranks else system.shape
+        room = self._experience.room(n, system.vectors)
+        learns = not self._systems and self._experience.credit >= 0.0
+        if learns and options.reorthogonalise == "auto" and min(m, n) < room:
+            options = evolve(options, reorthogonalise=room)  # to learn all of A always pays
         self._systems[damp] = system
         if used is None:
             return options
@@ -102,40 +104,30 @@ class Recycling(Preconditioner):
         knows_a = used is None or (
             bool(imprint) and all(is_same(imprint[i:], used.imprint[i:]) for i in (0, 2))
         )
-        has_failed = used is not None and not self._is_right(solver, used, knows_a)
-        stepper.adopt(evolve(stepper.options, itmax=self._itmax))
-        self._book(solver)
-        if has_failed:
+        if used and not self._is_right(solver, used, knows_a):
             if self._fallback is None:
-                experience.forget(wasted=stepper.products)
-                self._fallback, self._has_learnt = (
-                    Recycling(experience, self._verify, self._itmax),
-                    True,
-                )
+                experience.forget(wasted=stepper.products + 1)
+                self._fallback = Recycling(experience, self._verify, self._itmax)
             return self._fallback
-        if not self._has_learnt and stepper.iter and (knows_a or solver.info.converged):
+        stepper.adopt(evolve(stepper.options, itmax=self._itmax))
+        is_first = not (self._has_learnt or self._fallback)
+        if is_first and stepper.iter and (knows_a or solver.info.converged):
             self._has_learnt = True
             if learnt := experience.learn(solver, used):
-                experience.recycled = self._imprinted(learnt, imprint, damp)
-                self._book(solver)
+                if self._verify and not imprint:
+                    probe = learnt.times(sample(stepper.vectors.size(solver.v), stepper.vectors))
+                    learnt, imprint = evolve(learnt, probe=probe), self._imprint(probe, damp)
+                experience.recycled = evolve(learnt, imprint=imprint)
         return None
 
-    def _book(self, solver: Solver) -> None:
-        stepper_of(solver).products += self._own_products
-        self._own_products = 0
-
-    def _imprinted(self, learnt: Recycled, imprint: list[float], damp: float) -> Recycled:
-        if imprint or not self._verify:
-            return evolve(learnt, imprint=imprint)
-        system = self._systems[damp]
-        probe = learnt.times(sample(system.shape[1], system.vectors))
-        return evolve(learnt, probe=probe, imprint=self._imprint(probe, damp))
-
     def _imprint(self, probe: Vector, damp: float) -> list[float]:
-        system, self._own_products = evolve(self._systems[damp], damp=damp), self._own_products + 1
-        upper, lower = system.weighted.matvec(probe), system.lower and system.lower.matvec(probe)
-        fingerprint = system.vectors.fingerprint
-        return [*fingerprint(upper), *((0.0, 0.0) if lower is None else fingerprint(lower))]
+        """The fingerprints of its products with WA and with damp·L."""
+        system = evolve(self._systems[damp], damp=damp)
+        upper = system.vectors.fingerprint(system.weighted.matvec(probe))
+        lower = (
+            system.vectors.fingerprint(system.lower.matvec(probe)) if system.lower else (0.0, 0.0)
+        )
+        return [*upper, *lower]
 
     def _is_right(self, solver: Solver, used: Recycled, knows_a: bool) -> bool:
         """Whether a solve under P has ended as one without it would."""
@@ -154,16 +146,14 @@ class Recycling(Preconditioner):
         rounding = vectors.product_eps() * condition
         error = rounding * (x_norm + condition * info.r_norm / used.largest)
         assert isinstance(options, DampedOptions)
-        if error > 10.0 * _ACCURACY * x_norm or 0.0 < options.conlim <= condition:
+        if error > PROMISED_ERROR * x_norm or 0.0 < options.conlim <= condition:
             return False
         if not self._verify or (knows_a and rounding * info.x_norm <= _ACCURACY * x_norm / 10.0):
             return True
         floor = 0.0 if system.penalty else system.damp * system.damp
-        gradient = info.grad_norm + rounding * info.a_norm * (
-            info.r_norm + info.a_norm * info.x_norm
-        )
-        if condition * gradient < _ACCURACY * floor * x_norm:
-            return True
+        noise = rounding * info.a_norm * (info.r_norm + info.a_norm * info.x_norm)
+        if condition * (info.grad_norm + noise) < _ACCURACY * floor * x_norm:
+            return True  # the damping bounds the error
         return self._is_in_reach(solver, vectors.scale(step, 1.0 / x_norm), used)
 
     def _is_in_reach(self, solver: Solver, x: Vector, used: Recycled) -> bool:
@@ -185,5 +175,5 @@ class Recycling(Preconditioner):
         while checker.step_through_products(M.forward, M.adjoint, M.adjoint_after_forward):
             if vectors.v_norm(check.x - t) <= _ACCURACY:
                 break
-        self._own_products += checker.products + 1
+        stepper.products += checker.products + 1
         return vectors.v_norm(check.x - t) <= _ACCURACY and check.info.a_cond < conlim

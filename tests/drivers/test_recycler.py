@@ -98,7 +98,7 @@ def test_it_learns_with_no_product_and_counts_those_of_its_checks():
     for weights in None, np.linspace(1, 1.1, 120):
         calls.clear()
         products = lsqr(operator, side(A, 1), precond=P, weights=weights).info.products
-        assert 2 <= len(calls) - products <= 3  # the recheck's
+        assert 3 <= len(calls) - products <= 4  # the recheck's, and one to know A
 
 
 def without_row(A):
@@ -148,14 +148,14 @@ def test_it_forgets_and_learns_the_new_matrix():
     assert products[1] < first / 3
 
 
-def grid(side=16):
-    step, eye = sp.csr_array(np.diff(np.eye(side), axis=0)), sp.eye_array(side)
-    return sp.vstack([sp.kron(eye, step), sp.kron(step, eye)], "csr")
+def test_a_spectrum_without_gaps_is_left_alone():
+    A, P = sp.diags_array(np.linspace(1, 20, 6000)), Recycler()
+    lsqr(A, np.ones(6000), precond=P)
+    assert repr(P) == "<Recycler of 0 vectors>"
 
 
 HOPELESS = {
-    "a grid": lambda seed: grid(),
-    "a good condition": lambda seed: sp.diags_array(np.linspace(1, 1.2, 3000)),
+    "a good condition": lambda seed: sp.diags_array(np.linspace(1, 1.2, 500)),
     "unrelated matrices": lambda seed: graded(seed=seed),
     "a moving null space": lambda seed: graded("wide", 30) * (1 + side(np.ones(90), seed) / 200),
 }
@@ -194,7 +194,7 @@ def test_several_columns():
 @pytest.mark.parametrize("kind", [LSQR, LSMR])
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_in_a_step_loop(kind, dtype):
-    A, P = graded("wide", dtype=dtype), Recycler()
+    A, P = graded("deficient", dtype=dtype), Recycler()
     _, first = looped(A, side(A, 0), P, kind)
     x, second = looped(A, side(A, 1), P, kind)
     assert_close(x, shortest(A, side(A, 1)), 1e-6)
@@ -202,6 +202,19 @@ def test_in_a_step_loop(kind, dtype):
     assert lsqr(A, side(A, 2), precond=P).info.products < first.info.products / 3
     with pytest.raises(ProtocolError, match="before you call it"):
         P @ second.x
+
+
+def test_a_step_loop_warns_that_it_cannot_check_a_wide_matrix():
+    A, P = graded("wide"), Recycler()
+    looped(A, side(A, 0), P)
+    with pytest.warns(RuntimeWarning, match="null space"):
+        looped(A, side(A, 1), P)
+
+
+def test_a_step_loop_forgets_too():
+    (P, _), A = taught(graded()), graded(seed=1)
+    looped(A, side(A, 0), P)
+    assert_array_equal(P @ np.ones(60), np.ones(60))
 
 
 def test_a_pickle_goes_on_as_the_original_does():
