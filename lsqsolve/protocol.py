@@ -176,7 +176,7 @@ class Reason(Enum):
     )
     NO_CLEAR_MINIMUM = (
         Status.ILL_CONDITIONED,
-        "Cross-validation has no clear minimum: no multiplier predicts b better than x = 0 does.",
+        "Cross-validation has no clear minimum, so the data do not settle the multiplier.",
     )
     INFEASIBLE = (
         Status.INFEASIBLE,

@@ -16,8 +16,8 @@ class LSCV(TwoPassSolver):
 
     This is Tikhonov regularisation for data whose noise level is unknown. The multiplier λ is
     chosen by robust generalised cross-validation, and is in ``info.multiplier``. That assumes that
-    the errors in b are independent and of one size. If no λ is clearly better than x = 0, the
-    reason is ``NO_CLEAR_MINIMUM``.
+    the errors in b are independent and of one size. If the data do not settle λ, the reason
+    is ``NO_CLEAR_MINIMUM``.
 
     Some of the products are for a random probe, which is the same in every run. A second pass
     follows, which begins with a ``RESET`` unless basis vectors are kept.

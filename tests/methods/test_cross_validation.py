@@ -207,3 +207,18 @@ def test_the_l_curve_passes_through_the_choice(gravity):
     result = lscv(A, b)
     curve = result.solver.l_curve(result.info.multiplier)
     assert (curve.r_norm, curve.x_norm) == pytest.approx((norm(A @ result.x - b), norm(result.x)))
+
+
+def test_a_short_noisy_derivative_is_damped_although_it_could_be_exact():
+    problem = Inverse(np.tril(np.ones((50, 50))), np.sin(np.arange(50) / 9))
+    for seed in range(4):
+        b = problem.data(0.05, seed)
+        with pytest.warns(ConvergenceWarning, match="no clear minimum"):
+            assert problem.excess(lscv(problem.A, b).x, b) < 2
+
+
+def test_a_rough_solution_is_not_damped_away():
+    A = np.diag(np.r_[np.geomspace(1, 0.1, 199), 0.005])
+    problem = Inverse(A, np.random.default_rng(0).standard_normal(200))
+    b = problem.data(0.05, seed=1)  # for which the robust criterion alone gives x ≈ 0
+    assert problem.excess(lscv(problem.A, b).x, b) < 2

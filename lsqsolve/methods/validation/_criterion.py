@@ -4,11 +4,13 @@
     robust:   R(λ) = (γ + (1 − γ)·tr(H²)/m)·V(λ)    (Lukas's robust form of it).
 
 V is so flat at small λ that chance often puts its minimum there, where x is magnified noise. R
-rises instead. A well-conditioned A magnifies little, and there R would only damp too much.
+rises instead, and so is preferred. But it damps a rough x too much. So V decides wherever it falls
+to half its value at R's minimum, and as a rule where A is well-conditioned and so magnifies little.
 """
 
 from collections.abc import Sequence
-from math import exp, log, sqrt
+from math import exp, inf, log, sqrt
+from typing import Any
 
 import numpy as np
 from attrs import define
@@ -17,8 +19,11 @@ from lsqsolve.krylov._auto_reorth import count_above
 from lsqsolve.krylov._projection import project
 from lsqsolve.methods.validation._traces import Traces
 
+_Array = np.ndarray[Any, np.dtype[np.float64]]
+
 _GAMMA = 0.1  # Lukas's value
 _WELL_CONDITIONED = 100.0  # in trials V gave the better x up to this condition number, and then R
+_BEYOND_CHANCE = 10.0  # with this much freedom left, chance hardly ever halves V
 _MOST_DAMP = 16.0  # times ‖A‖, at which x is all but 0
 _STEP = log(2.0)  # of ln λ, on the grid where the criteria are evaluated
 
@@ -26,7 +31,7 @@ _STEP = log(2.0)  # of ln λ, on the grid where the criteria are evaluated
 @define(eq=False, repr=False, kw_only=True)
 class Choice:
     damp: float = 0.0
-    is_clear: bool = True  # whether it predicts better than x = 0, by more than chance would
+    is_clear: bool = True  # whether the data settle it
 
 
 def is_well_conditioned(entries: Sequence[float]) -> bool:
@@ -42,44 +47,58 @@ class Criterion:
     def __init__(self, entries: Sequence[float], traces: Traces, eps: float) -> None:
         a_norm, k, size = max(entries), len(entries) // 2, traces.size
         steps = np.arange(0.0, 2.0 * log(_MOST_DAMP / eps), _STEP)
-        damps = (_MOST_DAMP * a_norm * np.exp(-0.5 * steps)).tolist()
+        damps = self._damps = (_MOST_DAMP * a_norm * np.exp(-0.5 * steps)).tolist()
         r_norms = np.array([project(entries, k, damp, 1.0).r_norm for damp in damps])
         freedom, grads = np.array([traces.freedom(entries, damp) for damp in damps]).T
-        self._damps, self._freedom, self._size, self._eps = damps, freedom, size, eps
-        self._values = self._plain = (r_norms / freedom) ** 2
+        plain = self._plain = (r_norms / freedom) ** 2
+        # V estimates a variance, so chance moves it by this factor: two standard deviations.
+        self._chance = exp(2.0 * sqrt(2.0 / size))
 
         # A lower bound on the nonzero singular values, if A is well-conditioned.
-        self._least = a_norm / _WELL_CONDITIONED if is_well_conditioned(entries) else 0.0
-        fitted = size - freedom
-        if not self._least:
-            squared = fitted - np.gradient(fitted, _STEP)  # H² = H + λ·dH/dλ
-            self._values = self._plain * (_GAMMA + (1.0 - _GAMMA) * squared / size)
+        least = a_norm / _WELL_CONDITIONED if is_well_conditioned(entries) else 0.0
+        self._negligible = eps**0.25 * least  # a damping that moves x by √eps
+        self._interpolating = inf  # V where such an A lets x fit all the data, if it does
+        if least and len(fitting := np.flatnonzero(freedom < 0.01 * size)):
+            self._interpolating = plain[fitting[0]]
+            plain[fitting] = self._interpolating  # the rest is 0/0
 
         # How many values are sure: those whose trace is right to within 2 % and a tenth.
-        error = (grads / np.hypot(damps, self._least)) ** 2
-        is_sure = error <= 0.1 + 0.02 * np.minimum(freedom, fitted)
+        allowed = 0.1 + 0.02 * np.minimum(freedom, size - freedom)
+        is_sure = (grads / np.hypot(damps, least)) ** 2 <= allowed
         self._sure = len(damps) if is_sure.all() else max(int(np.argmin(is_sure)), 1)
+        self._compare_with_robust(freedom, size, prefers_plain=bool(least))
 
-    def needs_longer_probe(self) -> bool:
-        """A short run makes the values too low, so a minimum among the sure ones is the minimum."""
-        return int(np.argmin(self._values)) >= self._sure
+    def _compare_with_robust(self, freedom: _Array, size: float, *, prefers_plain: bool) -> None:
+        plain, sure, fitted = self._plain, self._sure, size - freedom
+        squared = fitted - np.gradient(fitted, _STEP)  # H² = H + λ·dH/dλ
+        robust = plain * (_GAMMA + (1.0 - _GAMMA) * squared / size)
+        at = self._best(robust)
+        far_better = (plain < 0.5 * plain[at]) & (freedom >= _BEYOND_CHANCE)
+        # Either x is smooth and b noisy, or x is rough and b exact. V is as low for both.
+        self._is_ambiguous = (
+            freedom[at] > size / 2 and plain[at] / self._chance < self._interpolating < inf
+        )
+        is_robust = self._is_ambiguous or not (prefers_plain or far_better[:sure].any())
+        self._values = robust if is_robust else plain
+        # A short run makes the values too low, so those that are not sure hide nothing better.
+        self.needs_longer_probe = int(np.argmin(self._values)) >= sure or (
+            far_better[sure:].any() and self._best(plain) >= sure
+        )
+
+    def _best(self, values: _Array) -> int:
+        """Where the least is. Values that are not sure count only if the others still fall."""
+        best = int(np.argmin(values[: self._sure]))
+        return int(np.argmin(values)) if best == self._sure - 1 else best
 
     def choice(self) -> Choice:
-        """The values that are not sure count only if the others are still falling."""
-        best = int(np.argmin(self._values[: self._sure]))
-        if best == self._sure - 1:
-            best = int(np.argmin(self._values))
+        best = self._best(self._values)
         damp = self._damps[best] * exp(-0.5 * _STEP * self._vertex(best))
-
-        # V estimates a variance, so chance moves it by this factor: two standard deviations.
-        as_good = self._plain <= self._plain[best] * exp(2.0 * sqrt(2.0 / self._size))
-        # Where x can fit nearly all the data, no residual shows the noise. A well-conditioned A
-        # is then damped only if that predicts clearly better.
-        may_interpolate = as_good[self._freedom < 0.01 * self._size][:1].any()
-        is_negligible = damp < self._eps**0.25 * self._least  # it would move x by √eps
-        if is_negligible or (self._least and may_interpolate):
-            damp = 0.0
-        return Choice(damp=damp, is_clear=not as_good[0])
+        as_good = self._chance * self._plain[best]
+        beats_zero = bool(self._plain[0] > as_good)
+        if beats_zero and self._is_ambiguous:
+            return Choice(damp=damp, is_clear=False)
+        is_needed = damp > self._negligible and self._interpolating > as_good
+        return Choice(damp=damp if is_needed else 0.0, is_clear=beats_zero)
 
     def _vertex(self, best: int) -> float:
         """How many steps from `best` the parabola through it and its neighbours is least."""

@@ -103,12 +103,12 @@ class CrossValidation(TwoPass):
         if column.alpha and k < stage.next_look:
             return None
         stage.next_look, criterion, k_of_b = k + 1 + k // 3, self._criterion(), stage.parked.k
-        if criterion.needs_longer_probe() and k >= k_of_b:
+        if criterion.needs_longer_probe and k >= k_of_b:
             # Only for the last choice is it worth outlasting the run on b.
             self._take_choice(criterion.choice())
             goes_on = k < _LONGER * k_of_b and stage.search.solve(k_of_b, self._problem)
             return None if goes_on else _CHOOSE
-        return None if criterion.needs_longer_probe() else _CHOOSE
+        return None if criterion.needs_longer_probe else _CHOOSE
 
     # Ending a stage.
 
@@ -139,7 +139,7 @@ class CrossValidation(TwoPass):
         """Rewind to the start of a run on the probe, if the choice needs one."""
         search, process, vectors = self.stage, self.process, self.process.vectors
         assert isinstance(search, Search)
-        if self.k <= _FRESH * self.probed_at and not self._criterion().needs_longer_probe():
+        if self.k <= _FRESH * self.probed_at and not self._criterion().needs_longer_probe:
             return False
         self.traces = Traces.before_run(self.probe, vectors)
         self.probed_at, self.next_choice = self.k, 2 * self.k
