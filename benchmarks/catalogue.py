@@ -34,6 +34,8 @@ TABLES = {
     "twins": ["resources.fallback"],
     "nonlinear": ["fits.nonlinear_products", "fits.jax_fit"],
     "arrays": ["tensors.jax_stencil", "tensors.short_tensors", "tensors.long_tensors"],
+    "layers": ["layers.jitted_iterations", "layers.jitted_solution", "layers.training_step"],
+    "gradients": ["layers.gradient_products"],
 }
 
 

@@ -83,7 +83,7 @@ def long_tensors(size: Size) -> Iterator[Row]:
         yield compare(case, "a textbook loop", times["ours"], times["textbook"])
 
 
-def _laplacian(v: Any) -> Any:
+def laplacian(v: Any) -> Any:
     """The five-point stencil on a square grid, with zeros outside it. It is its own adjoint."""
     xp, side = v.__array_namespace__(), isqrt(v.size)
     grid = xp.pad(v.reshape(side, side), 1)
@@ -95,7 +95,7 @@ def _against_lineax(n: int, dtype: str, iterations: int, rounds: int) -> list[Ro
     import jax
     import lineax
 
-    stencil = jax.jit(_laplacian)
+    stencil = jax.jit(laplacian)
     b = jax.numpy.asarray(np.random.default_rng(0).normal(size=n), dtype)
 
     @jax.jit
