@@ -23,10 +23,11 @@ from lsqsolve.protocol import (
 if _typing.TYPE_CHECKING:
     from lsqsolve._config import show_config
     from lsqsolve._plot import plot_history
+    from lsqsolve.bounded._solver import BLLS
     from lsqsolve.checkpoint import load
     from lsqsolve.compat._specfile import read_specfile
     from lsqsolve.drivers._checks import SolutionCheck, check_adjoint, check_solution
-    from lsqsolve.drivers._functions import lscv, lsdp, lsmr, lsqr, lsrt, lstr
+    from lsqsolve.drivers._functions import blls, lscv, lsdp, lsmr, lsqr, lsrt, lstr
     from lsqsolve.drivers._result import Result, Results
     from lsqsolve.drivers._run import run
     from lsqsolve.nonlinear._function import nls
@@ -44,6 +45,7 @@ if _typing.TYPE_CHECKING:
 __version__ = "1.1.0"
 
 __all__ = [
+    "BLLS",
     "LSCV",
     "LSDP",
     "LSMR",
@@ -66,6 +68,7 @@ __all__ = [
     "Results",
     "SolutionCheck",
     "Status",
+    "blls",
     "check_adjoint",
     "check_solution",
     "load",
@@ -88,13 +91,14 @@ _LATER = {
         name: f"solvers._{name.lower()}"
         for name in ("LSQR", "LSMR", "LSTR", "LSRT", "LSDP", "LSCV")
     },
+    "BLLS": "bounded._solver",
     "LCurve": "solvers._l_curve",
     "show_config": "_config",
     "plot_history": "_plot",
     "load": "checkpoint",
     "read_specfile": "compat._specfile",
     **dict.fromkeys(("SolutionCheck", "check_adjoint", "check_solution"), "drivers._checks"),
-    **dict.fromkeys(("lscv", "lsdp", "lsmr", "lsqr", "lsrt", "lstr"), "drivers._functions"),
+    **dict.fromkeys(("blls", "lscv", "lsdp", "lsmr", "lsqr", "lsrt", "lstr"), "drivers._functions"),
     "NLS": "nonlinear._solver",
     "nls": "nonlinear._function",
     "Operator": "operators._operator",

@@ -77,7 +77,7 @@ def _at_the_iteration_limit(task: Task[Any]) -> str:
         f"{_better_conditioning(task)}, looser tolerances, or a larger itmax "
         "(with conlim=0 if A is ill-conditioned)."
     )
-    if options.itmax is not None and options.reorthogonalise == "auto":
+    if options.itmax is not None and options.reorthogonalise == "auto" and not options.has_bounds:
         text += (
             " If itmax is meant to regularise, pass reorthogonalise=0, as other packages do: "
             "reorthogonalised iterations get further, and so reach the noise in b much sooner."

@@ -69,6 +69,7 @@ class FinishedTask:
 
     def result(self) -> Result[Any]:
         solver, transform = self.task.solver, self.task.transform
+        box = self.task.stepper.box
         return Result(
             x=transform.laid_out(self.x),
             status=solver.status,
@@ -76,6 +77,7 @@ class FinishedTask:
             solver=solver,
             se=self._standard_errors(),
             history=self._history(),
+            active=None if box is None else transform.laid_out(box.active(solver.x)),
         )
 
     def _standard_errors(self) -> Any:

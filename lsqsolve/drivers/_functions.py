@@ -6,6 +6,7 @@ from typing import Any, Generic, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
+from lsqsolve.bounded._solver import BLLS
 from lsqsolve.drivers._launch import WATCH_DEFAULTS, factor_names, own_defaults, solve
 from lsqsolve.drivers._loop import Path
 from lsqsolve.drivers._result import Result
@@ -339,3 +340,41 @@ def lscv(A: Any, b: Any, **options: Unpack[_TwoPassKeywords[LSCV]]) -> Result[LS
     λ = 22, error 0.05
     """
     return solve(LSCV, A, b, {**options})
+
+
+@_one_call(BLLS)
+def blls(A: Any, b: Any, *, bounds: Any, **options: Unpack[_DampedKeywords[BLLS]]) -> Result[BLLS]:
+    """Minimise ‖W(Ax − b)‖² + damp²‖Lx‖² subject to lower ≤ x ≤ upper, for real data.
+
+    Parameters
+    ----------
+    A, b, weights, penalty, keepdims, verify, callback, progress, checkpoint, checkpoint_every
+        As for `lsqr`.
+    bounds : (lower, upper) or scipy.optimize.Bounds
+        Each is a number or is shaped like x, and may be infinite or None. Equal bounds fix an
+        entry. They hold for every column of b. An ``x0`` outside them is moved inside.
+    precond : array or "columns", optional
+        A diagonal, as for `lsqr`. Its entries are rounded to powers of two.
+    **options
+
+    Returns
+    -------
+    Result or Results
+        ``x``, ``active``, ``status``, ``info`` and the solver, or a sequence of those if b has
+        several columns. x is within the bounds however the solve ends, and an entry on a bound
+        equals it exactly. ``info.grad_norm`` is that of the projected gradient.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the solve ends unconverged, other than by a stop that was asked for, or fails the
+        recheck.
+
+    Examples
+    --------
+    >>> from lsqsolve import blls
+    >>> result = blls([[1.0, 0.0], [1.0, 1.0], [1.0, 2.0]], [3.0, 2.0, 1.0], bounds=(0, None))
+    >>> result.x.round(6), result.active.tolist()
+    (array([2., 0.]), [0, -1])
+    """
+    return solve(BLLS, A, b, {**options, "bounds": bounds})

@@ -1,24 +1,26 @@
 """The one way from a caller's arguments to linear systems, one for each column of b."""
 
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from attrs import evolve
 
 from lsqsolve.drivers._transform import Transform
-from lsqsolve.operators._arrays import GivenVectors
+from lsqsolve.operators._arrays import GivenVectors, flat
 from lsqsolve.operators._factors import Factor
 from lsqsolve.operators._layout import Layout, Shaped, as_layout
 from lsqsolve.operators._matrices import as_map
 from lsqsolve.operators._operator import Operator
 from lsqsolve.operators._recognising import pylops_layouts, recognise, recognise_factor
 from lsqsolve.operators._system import LinearSystem
-from lsqsolve.preconditioners._base import Occasion, Preconditioner, UnitColumns
+from lsqsolve.preconditioners._base import Occasion, PowersOfTwo, Preconditioner, UnitColumns
 from lsqsolve.preconditioners._recycler import Recycler, experience_of
 from lsqsolve.preconditioners._recycling import Recycling
 from lsqsolve.solvers._options import Options
 from lsqsolve.solvers._solver import Solver
 from lsqsolve.spaces._base import Vector, Vectors
+from lsqsolve.spaces._box import Box
 from lsqsolve.spaces._choose import choose_vectors, common_dtype, is_custom
 from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same, require_same_copies
 
@@ -112,6 +114,9 @@ class Inputs:
     def vectors(self, dtype: Any = None) -> Vectors:
         return choose_vectors(self.b.values, self.dtype() if dtype is None else dtype, self.space)
 
+    def box(self, bounds: Any, vectors: Vectors) -> Box:
+        return Box.read(bounds, self.matrix.shape[1], vectors, partial(flat, layout=self.x_layout))
+
     def begin(
         self,
         options: Sequence[Options],
@@ -120,6 +125,9 @@ class Inputs:
         verify: bool = False,
     ) -> Preconditioner | None:
         """Tell a preconditioner that the library builds what it is wanted for, and return it."""
+        if options[0].has_bounds and self.scaling is not None:
+            with raise_on_all_ranks(self.space):
+                self.scaling = PowersOfTwo(self.scaling)
         if not isinstance(self.scaling, Preconditioner):
             return None
         occasion = Occasion(

@@ -81,6 +81,7 @@ class _Call(Generic[_S]):
         space, dtype = given.pop("space", None), given.pop("dtype", None)
         self._out = given.pop("out", None)
         x0 = given.pop("x0", None) if declared.has_fixed_damp else None
+        bounds = given.pop("bounds") if declared.has_bounds else None
         factors = {name: given.pop(name) for name in factor_names(kind) if name in given}
         self._watch = Watch(**{name: given.pop(name, v) for name, v in WATCH_DEFAULTS.items()})
         with raise_on_all_ranks(space):
@@ -90,7 +91,7 @@ class _Call(Generic[_S]):
             if flag(given.pop("keepdims", False), "keepdims"):
                 self._inputs.keep_dimensions()
             self._covariance = None
-            if declared.has_fixed_damp:
+            if declared.has_fixed_damp and not declared.has_bounds:
                 wanted = given.pop("covariance", None), given.pop("variance", None)
                 self._covariance = CovarianceRequest.read(*wanted, n, space)
             self._watch.check(has_columns=count is not None)
@@ -98,6 +99,7 @@ class _Call(Generic[_S]):
             columns = split_by_column(own_defaults(kind) | given, varying, count)
             self._options = [options_for(kind, column) for column in columns]
             self.vectors = self._inputs.vectors(dtype)
+            self._box = self._inputs.box(bounds, self.vectors) if declared.has_bounds else None
         if self.vectors.distributed:
             facts = {"the number of columns of b": count, "covariance": self._covariance}
             require_same(space, facts | self._watch.facts())
@@ -132,6 +134,8 @@ class _Call(Generic[_S]):
         if built:
             options, setup = built.options(options, transform.system), built.setup(setup)
         setup.memory //= len(self._options)
+        scaling = transform.system.scaling
+        setup.box = self._box.divided_by(scaling.diagonal) if self._box and scaling else self._box
         return start(self._kind, options, setup)
 
     def _continued(self, task: Task[_S], options: Options) -> Task[_S]:

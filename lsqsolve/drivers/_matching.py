@@ -18,6 +18,8 @@ def adopt_if_new(solver: Solver, transform: Transform) -> None:
     stepper, system, vectors = stepper_of(solver), transform.system, transform.vectors
     if not stepper.is_new or stepper.transform_record.weights or stepper.transform_record.scaling:
         return
+    if system.scaling and stepper.box:
+        raise ValueError("precond with bounds changes the solver: call blls() instead")
     if system.scaling and (stepper.options.fixed_damp() or stepper.has_guess):
         raise ValueError(
             "precond with damp or x0 changes the solver: call lsqr() or lsmr() instead"
@@ -68,5 +70,8 @@ def saved_or(
         if stepper_of(saved).transform_record.damp != transform.system.damp:
             raise CheckpointError("the solve began with another damp, precond or penalty")
         check_same_problem(saved, transform, CheckpointError)
+        then, now = stepper_of(saved).box, stepper_of(fresh).box
+        if then and now and not then.is_same(now):
+            raise CheckpointError("the solve began with other bounds")
 
     return resumed_or(fresh, path, given=given, check=check)

@@ -7,6 +7,7 @@ from attrs import define
 
 from lsqsolve.drivers._transform import Transform
 from lsqsolve.spaces._base import Vector, Vectors
+from lsqsolve.spaces._box import Box
 
 
 @define(eq=False, repr=False, kw_only=True)
@@ -17,6 +18,7 @@ class Candidate:
     x: Vector
     y: Vector
     damp: float
+    box: Box | None = None  # around y
     unit: float = 1.0  # a power of two by which to multiply b and x, so that nothing overflows
 
 
@@ -60,6 +62,8 @@ def _measured(
     elif damp:
         penalty = damp * x_norm
         gradient = vectors.combine(gradient, _times(damp, point, vectors), 1.0, damp)
+    if candidate.box:
+        gradient = gradient * candidate.box.free(candidate.y, gradient)
     return MeasuredNorms(
         r_norm=r_norm / unit,
         rbar_norm=hypot(r_norm, penalty) / unit,

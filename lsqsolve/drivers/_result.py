@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar, overload
 from attrs import asdict, field, frozen
 
 from lsqsolve._help import PlainHelp
+from lsqsolve.operators._layout import namespace_of, reshaped
 from lsqsolve.protocol import Info, Status
 from lsqsolve.solvers._solver import Solver
 
@@ -29,7 +30,7 @@ class Result(Generic[_S], metaclass=PlainHelp):
     info : Info
         The norms at x. With weights they are those of the weighted problem, and with
         ``inverse_scale=P`` those of the problem in P⁻¹x. ``x_error`` always bounds the error in x.
-    solver : LSQR, LSMR, LSTR, LSRT, LSDP or LSCV
+    solver : LSQR, LSMR, LSTR, LSRT, LSDP, LSCV or BLLS
         The solver, to restart, resume or save. Under a scaling it works in P⁻¹x.
     se : array or None
         With ``wantse=True``, rough estimates of the standard errors of x.
@@ -38,6 +39,8 @@ class Result(Generic[_S], metaclass=PlainHelp):
     covariance : array or None
         With ``covariance=``, that of the chosen entries of x, in the order given. The roots of its
         diagonal are their standard errors. It is infinite for an entry that the data leave open.
+    active : array of int or None
+        From `blls`: −1 where x is on its lower bound, else 1 where on its upper, and else 0.
 
     Examples
     --------
@@ -54,6 +57,7 @@ class Result(Generic[_S], metaclass=PlainHelp):
     se: Any = field(default=None, repr=False)
     history: tuple[Info, ...] = field(default=(), repr=False)
     covariance: Any = field(default=None, repr=False)
+    active: Any = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:
@@ -64,7 +68,7 @@ class Result(Generic[_S], metaclass=PlainHelp):
         return asdict(self, recurse=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        for name, value in {"covariance": None, **state}.items():  # release 1.1 pickled none
+        for name, value in {"covariance": None, "active": None, **state}.items():  # new since 1.1
             object.__setattr__(self, name, value)
 
     def __str__(self) -> str:
@@ -105,6 +109,14 @@ class Results(Sequence[Result[_S]], metaclass=PlainHelp):
     def converged(self) -> bool:
         """Whether every column has converged."""
         return all(result.info.converged for result in self)
+
+    @property
+    def active(self) -> Any:
+        """From `blls`, the columns' ``active``, in the shape of x."""
+        columns = [result.active for result in self]
+        if columns[0] is None:
+            return None
+        return reshaped(namespace_of(self.x).stack(columns, axis=-1), tuple(self.x.shape))
 
     def __len__(self) -> int:
         return len(self._columns)

@@ -12,7 +12,7 @@ from lsqsolve.drivers._result import Result
 from lsqsolve.drivers._task import Task
 from lsqsolve.solvers._solver import Solver, stepper_of
 from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
-from lsqsolve.stepping._stepper import Stepper
+from lsqsolve.stepping._linear import LinearStepper
 
 _S = TypeVar("_S", bound=Solver)
 
@@ -37,7 +37,7 @@ def run(
 
     Parameters
     ----------
-    solver : LSQR, LSMR, LSTR, LSRT, LSDP or LSCV
+    solver : LSQR, LSMR, LSTR, LSRT, LSDP, LSCV or BLLS
         The solver, at any step. Its pending product is done unless it has been already.
     A : array, sparse array or operator
         As for `lsqr`.
@@ -102,7 +102,7 @@ def run(
         return finish([task], watch.verify)[0].result()
 
 
-def _check_factors(given: Container[str], stepper: Stepper) -> None:
+def _check_factors(given: Container[str], stepper: LinearStepper) -> None:
     options = stepper.options
     refuse_other_scaling(given, options.scaling_name, stepper.name)
     if "penalty" in given and (options.fixed_damp() or not options.has_fixed_damp):

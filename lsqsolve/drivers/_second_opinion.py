@@ -82,7 +82,11 @@ class SecondOpinion:
             system, task.transform.b, guess=task.x(), layout=None, is_precond=True
         )
         setup = transform.setup(task.stepper.space, None)
-        solver = start(LSQR, options_for(LSQR, _OPTIONS), setup)
+        if (box := task.stepper.box) is not None:
+            before: Any = self._system.scaling.diagonal if self._system.scaling else 1.0
+            setup.box = box.divided_by(1.0 / before).divided_by(scaling.diagonal)
+        kind = LSQR if box is None else type(task.solver)
+        solver = start(kind, options_for(kind, _OPTIONS), setup)
         drive(Task(solver, transform), Watch())
         return solver.x - setup.x0
 

@@ -121,7 +121,12 @@ class Task(Generic[_S]):
         transform = self.transform
         unit = transform.vectors.normaliser(transform.b_norm)
         return Candidate(
-            transform=transform, x=self.x(), y=self.solver.x, damp=self.damp(info), unit=unit
+            transform=transform,
+            x=self.x(),
+            y=self.solver.x,
+            damp=self.damp(info),
+            box=self.stepper.box,
+            unit=unit,
         )
 
     def restated(self, info: Info, measured: MeasuredNorms | None) -> Info:

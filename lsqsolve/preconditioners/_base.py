@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import Any
 
+import numpy as np
 from attrs import frozen
 
 from lsqsolve.operators._factors import Factor
@@ -73,3 +75,19 @@ class UnitColumns(Preconditioner):
             where = system.where_not_finite()
             raise ValueError(f"A must be finite for its columns to be scaled. {where}".strip())
         return Factor.reciprocal(lengths, name, system.vectors)
+
+
+class PowersOfTwo(Preconditioner):
+    """A diagonal P rounded so that x = Py is exact, and so is on a bound whenever y is."""
+
+    def __init__(self, given: Any) -> None:
+        if not (isinstance(given, UnitColumns) or len(getattr(given, "shape", ())) == 1):
+            raise ValueError('with bounds, precond must be a vector or "columns"')
+        self._given = given
+
+    def scaling(self, system: LinearSystem, name: str) -> Factor:
+        given, vectors, n = self._given, system.vectors, system.shape[1]
+        is_built = isinstance(given, UnitColumns)
+        factor = given.scaling(system, name) if is_built else Factor(given, name, n, vectors)
+        exponents = np.frexp(np.abs(vectors.to_numpy(factor.diagonal)) * 0.5**0.5)[1]
+        return Factor(np.ldexp(1.0, exponents), name, n, vectors)

@@ -23,6 +23,7 @@ PROBLEMS = {
     "LSRT": {"sigma": 1},
     "LSDP": {"noise": 1},
     "LSCV": {},
+    "BLLS": {"bounds": (0, 1)},
 }
 each_name = pytest.mark.parametrize("name", [*PROBLEMS, *map(str.lower, PROBLEMS)])
 

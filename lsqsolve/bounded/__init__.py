@@ -1,0 +1,1 @@
+"""Internal: least squares with bounds on x."""
