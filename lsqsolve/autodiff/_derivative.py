@@ -39,8 +39,6 @@ from collections.abc import Callable, Generator, Mapping
 from math import isfinite, log, nan
 from typing import Any, NamedTuple
 
-from attrs import frozen
-
 from lsqsolve.autodiff._doubt import Found, doubt
 from lsqsolve.autodiff._splits import SolvedSystem, Split
 from lsqsolve.methods._guess import guess_is_useless
@@ -64,7 +62,7 @@ class Equation(NamedTuple):
     holds_residual: bool = False
 
 
-def equation_for(scalars: Mapping[str, float], multiplier: float, y_norm: float) -> Equation | None:
+def _equation(scalars: Mapping[str, float], multiplier: float, y_norm: float) -> Equation | None:
     """None where x does not depend on the scalars."""
     if not (multiplier and y_norm):
         return None
@@ -78,42 +76,42 @@ def equation_for(scalars: Mapping[str, float], multiplier: float, y_norm: float)
     return Equation(1.0, -(scalars["p"] - 2.0) * multiplier / y_norm**2, slopes)
 
 
-@frozen(eq=False, kw_only=True)
-class Solution:
-    """That for one column of b."""
+class Solution(NamedTuple):
+    """That for one column of b, with the gradient that has come back to it."""
 
-    x: Vector
-    y: Vector  # if λ > 0
-    b: Vector
-    x0: Vector | None
     damp: float  # the root of λ
-    equation: Equation | None
-    is_pinned: bool  # whether x is zero and stays so, as LSDP's does under much noise
+    scalars: Mapping[str, float]
+    b: Vector
+    x: Vector
+    x_bar: Vector
+    y: Vector = None  # where a scaling sets it apart from x, and λ depends on it
+    x0: Vector = None
 
 
 def derivation(
-    T: SolvedSystem, solution: Solution, x_bar: Vector, *, T_varies: bool, scalars_vary: bool
+    T: SolvedSystem, solution: Solution, *, T_varies: bool, scalars_vary: bool
 ) -> Generator[Request, Any, Terms]:
     """The terms of φ, and "doubt", which is roughly the relative error of the gradient."""
-    system, norm, x, d = T.system, T.norm, solution.x, solution.damp
-    c, equation = T.right_hand_side(solution.b), solution.equation
+    (d, scalars, b, x, x_bar, y, x0), system, norm = solution, T.system, T.norm
+    y = x if y is None else y
+    c, equation = T.right_hand_side(b), _equation(scalars, d * d, norm(y))
     if not isfinite(norm(x_bar)):  # as when a scaled loss has overflowed
         return {"q": nan * c, "x0": nan * x} | dict.fromkeys(SCALARS, nan)
-    if solution.is_pinned:
+    if "noise" in scalars and not norm(x):  # the noise explains all of b
         return {"q": 0.0 * c}
 
     y_bar = T.vectors.copy(system.scaled_adjoint(x_bar))
     q, z, e, a_norm = _orthogonal((yield T.solve_adjoint, (y_bar, d)), d)
-    rho = c - (yield T.unscaled_times, x)
+    rho = c - (yield T.unscaled.matmat, x)
     h = rho if norm(rho) > T.noise(c, x, a_norm) else None  # but for λw
     w: Vector = rho / d / d if d and h is not None else None
     is_cancelled, terms = h is None or norm(rho) < _CANCELLED * norm(c), Terms()
 
-    x0, shifted_c = solution.x0, c
+    shifted_c = c
     if x0 is not None and e is not None and not d:  # it sets the part of x that the data leave open
-        misfit = c - (yield T.unscaled_times, x0)
+        misfit = c - (yield T.unscaled.matmat, x0)
         if not guess_is_useless(norm(misfit), norm(c), T.vectors.eps):
-            shifted_c, terms["x0"] = misfit, x_bar - (yield T.unscaled_adjoint, q)
+            shifted_c, terms["x0"] = misfit, x_bar - (yield T.unscaled.rmatmat, q)
 
     needs_w = e is not None and (T_varies or scalars_vary)
     if (needs_w or (equation and equation.holds_residual)) and (is_cancelled or not d):
@@ -122,7 +120,7 @@ def derivation(
             w = w if h is None else w + h / d / d
             rho = d * d * w
     elif system.lower and is_cancelled:  # the error of ρ would meet a z as long as 1/d²
-        rho = rho - (yield T.unscaled_times, system.scaled((yield T.solve, (rho, 0.0)).solution))
+        rho = rho - (yield T.unscaled.matmat, system.scaled((yield T.solve, (rho, 0.0)).solution))
 
     uses_slope = scalars_vary or bool(equation and equation.beta)
     found = Found(x=x, x_bar=x_bar, y_bar=y_bar, c=c, q=q, z=z, e=e, rho=rho, w=w, h=h)
@@ -131,10 +129,10 @@ def derivation(
         terms["damp"] = _slope_by_stacked_damp(T, q, rho)
     if equation is not None:
         alpha, beta, slopes, holds_residual = equation
-        mu = _inner(z, solution.y)
+        mu = _inner(z, y)
         if beta:
-            of_y = yield T.solve_adjoint, (solution.y, d)
-            mu /= alpha - beta * _inner(of_y.dual, solution.y)
+            of_y = yield T.solve_adjoint, (y, d)
+            mu /= alpha - beta * _inner(of_y.dual, y)
             q, z = q + mu * beta * of_y.solution, z + mu * beta * of_y.dual
             e = e if e is None or of_y.null is None else e + mu * beta * of_y.null
         q = q - mu * w if holds_residual else q

@@ -77,7 +77,7 @@ def lsqr(A: Any, b: Any, *, params: Any = None, damp: Any = 0.0, **options: Any)
     >>> b.grad
     tensor([0.5000, 0.2500], dtype=torch.float64)
     """
-    return differentiable(LSQR, _given(A, b, params, damp=damp, **options))
+    return differentiable(LSQR, A=A, b=b, params=params, damp=damp, **options)
 
 
 @_with_arguments_of(plain.lsmr)
@@ -105,7 +105,7 @@ def lsmr(A: Any, b: Any, *, params: Any = None, damp: Any = 0.0, **options: Any)
     >>> round(float(jax.grad(total)(1.0)), 4)
     -1.0
     """
-    return differentiable(LSMR, _given(A, b, params, damp=damp, **options))
+    return differentiable(LSMR, A=A, b=b, params=params, damp=damp, **options)
 
 
 @_with_arguments_of(plain.lstr)
@@ -136,7 +136,7 @@ def lstr(A: Any, b: Any, *, radius: Any, params: Any = None, **options: Any) -> 
     >>> radius.grad
     tensor(0.6000)
     """
-    return differentiable(LSTR, _given(A, b, params, radius=radius, **options))
+    return differentiable(LSTR, A=A, b=b, params=params, radius=radius, **options)
 
 
 @_with_arguments_of(plain.lsrt)
@@ -167,7 +167,7 @@ def lsrt(A: Any, b: Any, *, sigma: Any, p: Any = 3.0, params: Any = None, **opti
     >>> sigma.grad
     tensor(-0.2500)
     """
-    return differentiable(LSRT, _given(A, b, params, sigma=sigma, p=p, **options))
+    return differentiable(LSRT, A=A, b=b, params=params, sigma=sigma, p=p, **options)
 
 
 @_with_arguments_of(plain.lsdp)
@@ -198,8 +198,4 @@ def lsdp(A: Any, b: Any, *, noise: Any, params: Any = None, **options: Any) -> A
     >>> noise.grad
     tensor(-0.6000)
     """
-    return differentiable(LSDP, _given(A, b, params, noise=noise, **options))
-
-
-def _given(A: Any, b: Any, params: Any, **others: Any) -> dict[str, Any]:
-    return {"A": A, "b": b, "params": params, **others}
+    return differentiable(LSDP, A=A, b=b, params=params, noise=noise, **options)

@@ -4,8 +4,6 @@ from collections.abc import Collection
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from lsqsolve.autodiff._derivative import SCALARS
 from lsqsolve.autodiff._passes import FACTS, Passes
 from lsqsolve.autodiff._refusals import check_varying
@@ -41,16 +39,15 @@ class ImplicitSolve:
         """Itself, unless a matrix depends on tracked arrays that are not among the arguments."""
         binding, tracked = self._binding, list(self._tracked.values())
         constant, columns = self._operands(list(map(binding.constant, tracked)))
+        b = columns["b"]
         for name, matrix in constant.items():
             is_made = isinstance(matrix, Operator) or (name == "A" and "params" in self._trees)
-            if is_made and self._depends_on_tracked(matrix, columns["b"]):
+            if is_made and self._depends_on_tracked(matrix, b):
                 matrices, columns = self._operands(tracked)
                 matrices = binding.exposed(matrices, name, self._dtype)
                 return ImplicitSolve(self._passes, matrices | columns, binding)
-        has_params = any(name == "params" for name, _ in self._places)
-        if has_params and not self._depends_on_tracked(
-            self._operands(tracked)[0]["A"], columns["b"]
-        ):
+        is_fixed = not any(name == "params" for name, _ in self._places)
+        if not (is_fixed or self._depends_on_tracked(self._operands(tracked)[0]["A"], b)):
             raise ValueError(
                 "the products of A(params) do not depend on params by operations that can be "
                 "differentiated: they must not detach them or leave their library"
@@ -66,8 +63,9 @@ class ImplicitSolve:
     def forward(self, values: Leaves, varying: Collection[int]) -> Named:
         check_varying({self._places[i][0] for i in varying}, self._passes.options)
         matrices, columns = self._operands(values)
-        n, names = matrices["A"].shape[1], ("x", "y")[: 1 + self._passes.has_y(matrices)]
-        shapes = dict.fromkeys(names, ((n,), self._dtype)) | {"facts": ((len(FACTS),), self._real)}
+        shapes = {"x": matrices["A"].shape[1:], "facts": (len(FACTS),)}
+        if (matrices | self._passes.options).get("inverse_scale") is not None:
+            shapes["y"] = shapes["x"]
         return self._evaluate(self._passes.forward, matrices, columns, shapes)
 
     def backward(
@@ -76,13 +74,10 @@ class ImplicitSolve:
         matrices, columns = self._operands(values)
         names = {self._places[i][0] for i in varying}
         T_varies, scalars_vary = bool(names & {*MATRICES, "params"}), bool(names & {*SCALARS})
-        n, lefts = matrices["A"].shape[1], _PAIRS.values() if T_varies else ["q"]
-        sizes = dict.fromkeys(lefts, matrices["weights" if "weights" in matrices else "A"].shape[0])
-        sizes |= dict.fromkeys(["x0"] * ("x0" in columns) + ["z", "e"] * T_varies, n)
-        if T_varies and "penalty" in matrices:
-            sizes |= {f"lower {name}": matrices["penalty"].shape[0] for name in lefts}
-        shapes: Named = {name: ((size,), self._dtype) for name, size in sizes.items()}
-        shapes |= dict.fromkeys(columns.keys() & SCALARS, ((), self._real))
+        blocks = matrices.get("weights", matrices["A"]), matrices.get("penalty")
+        rows = sum(block.shape[0] for block in blocks if block is not None)
+        shapes: Named = dict.fromkeys(_PAIRS.values(), (rows,)) | dict.fromkeys(SCALARS, ())
+        shapes |= dict.fromkeys(("z", "e", "x0"), matrices["A"].shape[1:])
         backward = partial(self._passes.backward, T_varies=T_varies, scalars_vary=scalars_vary)
         terms = self._evaluate(backward, matrices, columns | solution | {"x_bar": x_bar}, shapes)
         return partial(self._phi, terms | {"x": -solution["x"]}, T_varies)
@@ -90,23 +85,17 @@ class ImplicitSolve:
     def _phi(self, terms: Named, T_varies: bool, values: Leaves) -> Any:
         matrices, columns = self._operands(values)
         xp, W, count = namespace_of(terms["q"]), matrices.get("weights"), terms["q"].shape[1]
-        value = _inner(terms["q"], self._times(W, xp.astype(columns["b"], terms["q"].dtype), count))
+        weighted_b = self._times(W, xp.astype(columns["b"], terms["q"].dtype), count)
+        value = _inner(terms["q"][: len(weighted_b)], weighted_b)
         value += sum(_inner(terms[name], columns[name]) for name in columns if name in terms)
-        if T_varies:
-            pairs = {right: left for right, left in _PAIRS.items() if right in terms}
-            X = xp.concat([terms[right] for right in pairs], axis=1)
-            images = {"": self._times(W, self._times(matrices["A"], X, count), count)}
-            if "lower q" in terms:
-                images["lower "] = self._times(matrices["penalty"], X, count)
-            for block, image in images.items():
-                value += _inner(
-                    xp.concat([terms[block + left] for left in pairs.values()], axis=1), image
-                )
-        return value
-
-    @property
-    def _real(self) -> Any:
-        return np.finfo(self._dtype).dtype
+        if not T_varies:
+            return value
+        pairs = [(terms[right], terms[left]) for right, left in _PAIRS.items() if right in terms]
+        X, U = (xp.concat(side, axis=1) for side in zip(*pairs, strict=True))
+        images = [self._times(W, self._times(matrices["A"], X, count), count)]
+        if "penalty" in matrices:
+            images.append(self._times(matrices["penalty"], X, count))
+        return value + _inner(U, xp.concat(images))
 
     def _operands(self, values: Leaves) -> tuple[Named, Named]:
         """The matrices and the arrays by column, with these values for the tracked leaves."""
@@ -123,6 +112,7 @@ class ImplicitSolve:
         options = self._passes.options
         watchers = [name for name in ("callback", "checkpoint") if options.get(name)]
         watchers += ["precond"] * isinstance(options.get("precond"), Preconditioner)
+        shapes = {name: (shape, self._dtype) for name, shape in shapes.items()}
         return self._binding.evaluate(function, matrices, columns, shapes, watchers)
 
     def _depends_on_tracked(self, matrix: Any, like: Any) -> bool:

@@ -12,21 +12,8 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from lsqsolve.autodiff._derivative import (
-    SCALARS,
-    Request,
-    Solution,
-    Terms,
-    derivation,
-    equation_for,
-)
-from lsqsolve.autodiff._splits import (
-    FactorisedSystem,
-    IteratedSystem,
-    SolvedSystem,
-    is_worth_factorising,
-    tight,
-)
+from lsqsolve.autodiff._derivative import SCALARS, Request, Solution, Terms, derivation
+from lsqsolve.autodiff._splits import FactorisedSystem, IteratedSystem, is_worth_factorising, tight
 from lsqsolve.backends._binding import Named
 from lsqsolve.drivers._finishing import warn_caller
 from lsqsolve.drivers._inputs import Inputs
@@ -34,9 +21,10 @@ from lsqsolve.drivers._launch import solve
 from lsqsolve.operators._layout import as_layout
 from lsqsolve.operators._maps import as_columns
 from lsqsolve.operators._operator import Operator
+from lsqsolve.operators._system import LinearSystem
 from lsqsolve.solvers._lsqr import LSQR
 from lsqsolve.solvers._solver import Solver, options_class
-from lsqsolve.spaces._base import Vectors
+from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._choose import choose_vectors
 from lsqsolve.spaces._dtypes import is_below_double
 
@@ -81,21 +69,18 @@ class Passes:
                 "imaginary parts of the data"
             )
         found = {"x": as_columns([vectors.accept(x, "x") for x in xs], vectors)}
-        if self.has_y(matrices):
+        if options.get("inverse_scale") is not None:
             found["y"] = as_columns([result.solver.x for result in results], vectors)
         infos = [result.info for result in results]
         facts = [(sqrt(i.multiplier), i.a_norm, i.products, i.converged) for i in infos]
-        return found | {"facts": vectors.real(vectors.from_numpy(np.array(facts).T, "v"))}
-
-    def has_y(self, matrices: Named) -> bool:
-        return (matrices | self.options).get("inverse_scale") is not None
+        return found | {"facts": vectors.from_numpy(np.array(facts).T, "v")}
 
     @np.errstate(all="ignore")
     def backward(self, matrices: Named, columns: Named, **varying: bool) -> Named:
         """The terms of φ, given also x, x̄ and what else the forward pass returned."""
         factors, b = dict(matrices), columns["b"]
         vectors = choose_vectors(b, self.options["dtype"], None)
-        damps, a_norms, products, converged = columns["facts"].tolist()
+        damps, a_norms, products, converged = columns["facts"].real.tolist()
         if not all(converged):
             warn_caller(
                 "the solve did not converge, so the gradient of the backward pass, which is that "
@@ -112,26 +97,19 @@ class Passes:
             else IteratedSystem(system, options, a_norm=max(a_norms))
             for system in set(systems)
         }
-
-        def derive(j: int) -> Generator[Request, Any, Terms]:
-            T, damp = solved[systems[j]], 0.0 if systems[j].damp else damps[j]
-            own = _column({k: v for k, v in columns.items() if k != "facts"}, j)
-            scalars = {k: float(v) for k, v in (self.options | own).items() if k in SCALARS}
-            own = {k: vectors.accept(v, k) for k, v in own.items() if k not in SCALARS}
-            y = own.get("y", own["x"])
+        derivations, scalars = [], {k: v for k, v in self.options.items() if k in SCALARS}
+        for j, (system, damp) in enumerate(zip(systems, damps, strict=True)):
+            own = scalars | _column(columns, j)
             solution = Solution(
-                x=own["x"],
-                y=y,
-                b=own["b"],
-                x0=own.get("x0"),
-                damp=damp,
-                equation=equation_for(scalars, damp * damp, T.norm(y)),
-                is_pinned="noise" in scalars and not T.norm(y),
+                0.0 if system.damp else damp,
+                {k: float(own[k]) for k in SCALARS if k in own},
+                **{k: vectors.accept(own[k], k) for k in Solution._fields[2:] if k in own},
             )
-            terms = yield from derivation(T, solution, own["x_bar"], **varying)
-            return _unstacked(terms, T, matrices.get("penalty"))
-
-        each = _together([derive(j) for j in range(len(damps))])
+            derivations.append(derivation(solved[system], solution, **varying))
+        each = _together(derivations)
+        for terms, system in zip(each, systems, strict=True):
+            for name in terms.keys() & {"q", "rho", "w"}:
+                terms[name] = _for_phi(terms[name], system, matrices.get("penalty"))
         self._judge(each)
         return _joined(each, vectors)
 
@@ -177,23 +155,24 @@ def _together(derivations: list[Generator[Request, Any, Terms]]) -> list[Terms]:
     return results
 
 
-def _unstacked(terms: Terms, T: SolvedSystem, penalty: Any) -> Terms:
-    """Split the vectors like c in two. The lower part takes in d, and is wanted only for L."""
-    for name in terms.keys() & {"q", "rho", "w"}:
-        terms[name], lower = T.vectors.unstacked(terms[name], T.system.weighted.shape[0])
-        if not (penalty is None or lower is None):
-            terms[f"lower {name}"] = T.system.damp * lower
-    return terms
+def _for_phi(u: Vector, system: LinearSystem, penalty: Any) -> Vector:
+    """A vector like c, as it meets [WA; L]. Its lower block takes in d, or goes if L is I."""
+    vectors = system.vectors
+    upper, lower = vectors.unstacked(u, system.weighted.shape[0])
+    if penalty is None:
+        return upper
+    lower = vectors.zeros(penalty.shape[0]) if lower is None else system.damp * lower
+    return vectors.stacked(upper, lower)
 
 
 def _joined(each: list[Terms], vectors: Vectors) -> Named:
     """A term that some columns lack is zero there."""
     joined = {}
     for name, example in {k: v for terms in each for k, v in terms.items()}.items():
+        parts = [terms.get(name, 0.0) for terms in each]
         if name in SCALARS:
-            slopes = np.array([terms.get(name, 0.0) for terms in each])
-            joined[name] = vectors.real(vectors.from_numpy(slopes, "v"))
+            joined[name] = vectors.from_numpy(np.array(parts), "v")
         else:
             zeros = vectors.zeros(vectors.size(example))
-            joined[name] = as_columns([terms.get(name, zeros) for terms in each], vectors)
+            joined[name] = as_columns([zeros + part for part in parts], vectors)
     return joined

@@ -1,6 +1,5 @@
 """From the arguments of a differentiable function to its x."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,7 @@ _ARRAYS = *MATRICES, *SCALARS, "params", "b", "x0"
 
 
 @outside_compilers
-def differentiable(kind: type[Solver], arguments: Mapping[str, Any]) -> Any:
+def differentiable(kind: type[Solver], /, **arguments: Any) -> Any:
     """x, tied to whatever is tracked in the arguments."""
     check_arguments(arguments)
     refuse_other_scaling(arguments, options_class(kind).scaling_name, kind.__name__.lower())
@@ -62,7 +61,7 @@ def differentiable(kind: type[Solver], arguments: Mapping[str, Any]) -> Any:
 def _arrays(inputs: Inputs, options: Named, binding: Binding) -> Named:
     """The matrices, and b, x0 and the scalars with a last axis for the columns of b."""
     b, count = inputs.b.values, inputs.b.count or 1
-    xp, scaling = namespace_of(b), inputs.scaling
+    xp, scaling, real = namespace_of(b), inputs.scaling, np.finfo(options["dtype"]).dtype.type
     arrays = {"A": inputs.matrix, "weights": inputs.weights, "penalty": inputs.penalty}
     arrays[inputs.scaling_name] = None if isinstance(scaling, Preconditioner) else scaling
     arrays["b"] = b if inputs.b.count else b[:, None]
@@ -74,5 +73,7 @@ def _arrays(inputs: Inputs, options: Named, binding: Binding) -> Named:
             arrays[name] = xp.broadcast_to(binding.asarray(options[name], b), (count,))
         elif hasattr(options[name], "__len__"):
             each = split_by_column(options, [name], count)
-            arrays[name] = xp.stack([binding.asarray(column[name], b) for column in each])
+            # A Python number is read in the working precision, not in the library's default.
+            numbers = [x if library_of(x := own[name]) else real(x) for own in each]
+            arrays[name] = xp.stack([binding.asarray(number, b) for number in numbers])
     return {name: value for name, value in arrays.items() if value is not None}

@@ -5,7 +5,6 @@ Each method takes a list, with an item for each column of b, and serves it by bl
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import partial
 from math import hypot, inf, prod
 from typing import Any, NamedTuple
 
@@ -14,9 +13,9 @@ from attrs import evolve
 
 from lsqsolve.drivers._finishing import warn_caller
 from lsqsolve.drivers._launch import solve
-from lsqsolve.operators._maps import Block, as_columns
+from lsqsolve.operators._maps import AtUnitLength, Block, Map, as_columns
 from lsqsolve.operators._operator import Operator
-from lsqsolve.operators._system import LinearSystem, adjoint_block, forward_block
+from lsqsolve.operators._system import LinearSystem
 from lsqsolve.solvers._lsqr import LSQR
 from lsqsolve.solvers._storing import AUTOMATIC_MEMORY
 from lsqsolve.spaces._base import Vector
@@ -38,10 +37,9 @@ class Split(NamedTuple):
 class SolvedSystem(ABC):
     def __init__(self, system: LinearSystem, options: Mapping[str, Any]) -> None:
         self.system, self.vectors, self._options = system, system.vectors, options
-        self._tolerance = max(
-            tight(self.vectors.eps), options["atol"] or 0.0, options["btol"] or 0.0
-        )
-        self._unscaled = evolve(system, scaling=None)
+        given = options["atol"] or 0.0, options["btol"] or 0.0
+        self._tolerance = max(tight(self.vectors.eps), *given)
+        self.unscaled = AtUnitLength(evolve(system, scaling=None).map, "uv")  # [WA; dL]
 
     def solve(self, problems: list[Damped]) -> list[Split]:
         """Those for M = T."""
@@ -53,6 +51,9 @@ class SolvedSystem(ABC):
 
     @abstractmethod
     def _splits(self, problems: list[Damped], *, is_adjoint: bool) -> list[Split]: ...
+
+    def _split(self, c: Vector, x: Vector, dual: Vector, null: Vector, a_norm: float) -> Split:
+        return Split(x, dual, null if self.norm(null) > self.noise(c, x, a_norm) else None, a_norm)
 
     def norm(self, x: Vector | None) -> float:
         return 0.0 if x is None else self.vectors.u_norm(self.vectors.accept(x, "a vector"))
@@ -66,18 +67,6 @@ class SolvedSystem(ABC):
         """Twice the residual that a solve may leave of a compatible system."""
         return float(2.0 * self._tolerance * (self.norm(c) + a_norm * self.norm(solution)))
 
-    def unscaled_times(self, xs: list[Vector]) -> list[Vector]:
-        """The products with [WA; dL]."""
-        return self._at_unit_length(partial(_times, self._unscaled), xs)
-
-    def unscaled_adjoint(self, us: list[Vector]) -> list[Vector]:
-        return self._at_unit_length(partial(_adjoint, self._unscaled), us)
-
-    def _at_unit_length(self, product: Block, xs: list[Vector]) -> list[Vector]:
-        units = [self.vectors.normaliser(self.norm(x)) for x in xs]
-        images = product([a * x for a, x in zip(units, xs, strict=True)])
-        return [image / a for a, image in zip(units, images, strict=True)]
-
 
 class FactorisedSystem(SolvedSystem):
     """T is learnt whole, by no more than `width` products at a time. Its SVD then answers all."""
@@ -85,7 +74,7 @@ class FactorisedSystem(SolvedSystem):
     def __init__(self, system: LinearSystem, options: Mapping[str, Any], *, width: int) -> None:
         super().__init__(system, options)
         (m, n), vectors, lines = system.shape, self.vectors, []
-        product, identity = partial(_times if n <= m else _adjoint, system), np.eye(min(m, n))
+        product, identity = system.map.matmat if n <= m else system.map.rmatmat, np.eye(min(m, n))
         width = len(identity) if system.is_stored else width
         for first in range(0, len(identity), width):
             units = [vectors.from_numpy(unit, "v") for unit in identity[first : first + width]]
@@ -108,8 +97,7 @@ class FactorisedSystem(SolvedSystem):
             weights = seen / (s * s + d * d)
             parts = V @ (s * weights), U @ weights, self._wide(c) - U @ seen
             x, dual, null = (self.vectors.from_numpy(part, "v") for part in parts)
-            is_real = self.norm(null) > self.noise(c, x, self._a_norm)
-            splits.append(Split(x, dual, null if is_real else None, self._a_norm))
+            splits.append(self._split(c, x, dual, null, self._a_norm))
         return splits
 
 
@@ -131,24 +119,23 @@ class IteratedSystem(SolvedSystem):
         self._faint = self.vectors.eps**2 * (a_norm or 1.0)
 
     def _splits(self, problems: list[Damped], *, is_adjoint: bool) -> list[Split]:
-        times, adjoint = partial(_times, self.system), partial(_adjoint, self.system)
-        (m, n), norm = self.system.shape, self.norm
-        if is_adjoint:
-            m, n, times, adjoint = n, m, adjoint, times
-        units = [self.vectors.normaliser(norm(c)) for c, _ in problems]
+        (m, n), norm = self.system.shape[:: -1 if is_adjoint else 1], self.norm
+        units = [self.vectors.normaliser(norm(c)) for c, _ in problems]  # or ε·dual might underflow
         scaled = [(a * c, d) for a, (c, d) in zip(units, problems, strict=True)]
-        results = self._lsqr(self._with_dual(times, adjoint, (m, n)), scaled)
-        solutions = [result.x[:n] / a for a, result in zip(units, results, strict=True)]
-        images, splits = self._at_unit_length(times, solutions), []
-        for j, (c, d) in enumerate(problems):
-            x, dual = solutions[j], results[j].x[n:] / self._faint / units[j]
-            null, a_norm = c - images[j] - d * d * dual, results[j].info.a_norm
-            is_real = norm(null) > self.noise(c, x, a_norm)
-            splits.append(Split(x, dual, null if is_real else None, a_norm))
+        results = self._lsqr(
+            self._with_dual(*_products(self.system.map, is_adjoint), (m, n)), scaled
+        )
+        xs = [result.x[:n] / a for a, result in zip(units, results, strict=True)]
+        times, adjoint = _products(AtUnitLength(self.system.map, "uv"), is_adjoint)
+        splits = []
+        for (c, d), a, result, x, image in zip(
+            problems, units, results, xs, times(xs), strict=True
+        ):
+            dual = result.x[n:] / self._faint / a
+            splits.append(self._split(c, x, dual, c - image - d * d * dual, result.info.a_norm))
         # Inexact products leave more. But M shrinks a true null vector more than it does the dual.
         unsure = [j for j, split in enumerate(splits) if split.null is not None and m <= n]
-        backs = self._at_unit_length(adjoint, [splits[j].null for j in unsure]) if unsure else []
-        for j, back in zip(unsure, backs, strict=True):
+        for j, back in zip(unsure, adjoint([splits[j].null for j in unsure]), strict=True):
             x, dual, null, _ = splits[j]
             if norm(x) and norm(back) / norm(null) > hypot(norm(x) / norm(dual), problems[j][1]):
                 splits[j] = splits[j]._replace(null=None)
@@ -191,9 +178,5 @@ def tight(eps: float) -> float:
     return float(eps ** (7 / 8))
 
 
-def _times(system: LinearSystem, vs: list[Vector]) -> list[Vector]:
-    return forward_block([system] * len(vs), vs) if vs[1:] else [system.map.matvec(*vs)]
-
-
-def _adjoint(system: LinearSystem, us: list[Vector]) -> list[Vector]:
-    return adjoint_block([system] * len(us), us) if us[1:] else [system.map.rmatvec(*us)]
+def _products(M: Map, is_adjoint: bool) -> tuple[Block, Block]:
+    return (M.rmatmat, M.matmat) if is_adjoint else (M.matmat, M.rmatmat)

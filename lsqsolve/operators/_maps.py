@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from math import isfinite
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -116,6 +117,15 @@ class Stacked(Map):
 
     def rmatvec(self, u: Vector) -> Vector:
         return self.adjoint(self.vectors.zeros(self.shape[1]), u)
+
+    def matmat(self, vs: list[Vector]) -> list[Vector]:
+        return list(map(self.vectors.stacked, self._upper.matmat(vs), self._lower.matmat(vs)))
+
+    def rmatmat(self, us: list[Vector]) -> list[Vector]:
+        tops, bottoms = zip(
+            *(self.vectors.unstacked(u, self._upper.shape[0]) for u in us), strict=True
+        )
+        return list(map(add, self._upper.rmatmat(list(tops)), self._lower.rmatmat(list(bottoms))))
 
     def forward(self, u: Vector, v: Vector) -> Vector:
         vectors, m = self.vectors, self._upper.shape[0]

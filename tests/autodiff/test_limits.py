@@ -121,6 +121,12 @@ def test_a_batch_of_one(to_array):
         assert autodiff.lstr(A, b, radius=1.0).shape == (2,)
 
 
+def test_a_list_of_dampings_keeps_its_digits():
+    b = tracked(1, 2)
+    x = autodiff.lsqr(torch.ones(1, 1, dtype=b.dtype), b, damp=[0.1, tracked(1)[0] * 0])
+    np.testing.assert_allclose((b / x).detach(), [[1.01, 1.0]], rtol=1e-14)
+
+
 def test_a_callback_sees_tensors_and_each_column():
     seen = []
     autodiff.lsqr(tracked(6, 1), tracked(6, 2), callback=lambda solver: seen.append(solver.x))

@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,13 @@ import torch
 
 from lsqsolve.backends.torch._vectors import TorchVectors, untracked
 from lsqsolve.kernels._select import native
-from lsqsolve.spaces._base import Scalar, Sums, Vector
+from lsqsolve.spaces._base import Scalar, Vector
 from lsqsolve.spaces._dtypes import DType
 from lsqsolve.spaces._numpy import numpy_vectors
 
 Array = np.ndarray[Any, Any]
+
+_ADVANCES = {"advance_lsqr": 3, "advance_lsmr": 4, "advance_pair": 5}  # the vectors of each
 
 # Making a view takes longer than a short kernel, so those of living tensors are kept, by id.
 _views: dict[int, tuple[int, Array, Any]] = {}
@@ -44,6 +47,12 @@ def torch_vectors(dtype: DType, like: Any) -> TorchVectors:
     return (CpuTensors if is_plain(like) and native else TorchVectors)(dtype, like)
 
 
+def _advance(kernel: Any, count: int, *arguments: Any) -> tuple[Any, ...]:
+    """Run a kernel that updates its first `count` arguments, and returns them and any sums."""
+    tensors = arguments[:count]
+    return *tensors, *kernel(*map(view, tensors), *arguments[count:])[count:]
+
+
 class CpuTensors(TorchVectors):
     """The operations of NumPy's vectors, and so their very bits."""
 
@@ -51,6 +60,8 @@ class CpuTensors(TorchVectors):
         super().__init__(dtype, like)
         self.deferred = False
         self._host = numpy_vectors(dtype)
+        for name, count in _ADVANCES.items():
+            setattr(self, name, partial(_advance, getattr(self._host, name), count))
 
     def from_numpy(self, values: Array, role: str = "v") -> Vector:
         x = super().from_numpy(values, role)
@@ -92,60 +103,6 @@ class CpuTensors(TorchVectors):
 
     def fetch(self, values: Sequence[Scalar]) -> list[Any]:
         return list(values)
-
-    def advance_lsqr(
-        self,
-        x: Vector,
-        w: Vector,
-        v: Vector,
-        step: float,
-        carry: float,
-        v_unit: float,
-        next_v_scale: float,
-        x_scale: float,
-    ) -> tuple[Vector, Vector, Vector, Sums]:
-        advanced = self._host.advance_lsqr(
-            view(x), view(w), view(v), step, carry, v_unit, next_v_scale, x_scale
-        )
-        return x, w, v, advanced[-1]
-
-    def advance_lsmr(
-        self,
-        x: Vector,
-        w: Vector,
-        h: Vector,
-        v: Vector,
-        lag: float,
-        step: float,
-        carry: float,
-        v_unit: float,
-        next_v_scale: float,
-        x_scale: float,
-    ) -> tuple[Vector, Vector, Vector, Vector, Sums]:
-        advanced = self._host.advance_lsmr(
-            view(x), view(w), view(h), view(v), lag, step, carry, v_unit, next_v_scale, x_scale
-        )
-        return x, w, h, v, advanced[-1]
-
-    def advance_pair(
-        self,
-        x: Vector,
-        w: Vector,
-        twin_x: Vector,
-        twin_w: Vector,
-        v: Vector,
-        step: float,
-        carry: float,
-        twin_step: float,
-        twin_carry: float,
-        v_unit: float,
-        next_v_scale: float,
-    ) -> tuple[Vector, Vector, Vector, Vector, Vector]:
-        self._host.advance_pair(
-            view(x), view(w), view(twin_x), view(twin_w), view(v),
-            step, carry, twin_step, twin_carry, v_unit, next_v_scale,
-        )  # fmt: skip
-        return x, w, twin_x, twin_w, v
 
     def accept(self, value: Any, name: str, size: int | None = None) -> Vector:
         if (
