@@ -6,12 +6,13 @@ from typing import Any
 import torch
 
 from lsqsolve.backends._stored import Stored
-from lsqsolve.backends.torch._vectors import product
+from lsqsolve.backends.torch._vectors import TorchVectors, product
 from lsqsolve.spaces._array_api import ArrayVectors
 from lsqsolve.spaces._base import Vector
 
 
-def torch_matrix(matrix: Any, vectors: ArrayVectors, name: str) -> Stored:
+def torch_matrix(matrix: Any, vectors: TorchVectors, name: str) -> Stored:
+    vectors.has_stored_a |= name == "A"
     matrix = matrix.detach().to_dense() if matrix.is_mkldnn else matrix.detach()
     return (Dense if matrix.layout == torch.strided else Sparse)(matrix, vectors, name)
 

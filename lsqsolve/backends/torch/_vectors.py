@@ -51,6 +51,8 @@ def product(matrix: Any, x: Vector) -> Vector:
 class TorchVectors(ArrayVectors):
     """Tensors like a given one. No operation here is one whose precision autocast would lower."""
 
+    has_stored_a = False  # if so the products are ours too, and autocast says nothing of them
+
     def __init__(self, dtype: DType, like: Any) -> None:
         refuse_transforms()
         super().__init__(dtype, like)
@@ -114,7 +116,8 @@ class TorchVectors(ArrayVectors):
         return super().accept(value, name, size)
 
     def product_eps(self) -> float:
-        return max(super().product_eps(), autocast_eps(self.device))
+        lowered = 0.0 if self.has_stored_a else autocast_eps(self.device)
+        return max(super().product_eps(), lowered)
 
     def assign(self, y: Vector, value: Any, name: str) -> Vector:
         return super().assign(untracked(y), value, name)
