@@ -1,4 +1,4 @@
-"""A point of the fit, and what is known there."""
+"""An evaluation of the residual, and what is known at its point."""
 
 from math import nan
 
@@ -19,6 +19,10 @@ class Evaluation:
     r_norm: float = nan
     slope: VVector | None = None
     grad_norm: float = nan
+    # Under a loss, r is a function of the caller's residual, entry by entry.
+    given_r: UVector | None = None
+    given_r_norm: float = nan
+    loss_derivative: UVector | None = None
 
     @classmethod
     def at(cls, x: VVector, r: UVector, vectors: Vectors) -> "Evaluation":
@@ -31,13 +35,20 @@ class Evaluation:
     def direction(self) -> UVector:
         return self.r / self.r_norm
 
-    def set_slope(self, slope: VVector) -> None:
-        self.slope, self.grad_norm = slope, self.vectors.v_norm(slope) * self.r_norm
+    def through_loss(self, u: UVector) -> UVector:
+        """The factor by which the chain rule takes the caller's Jacobian to that of r."""
+        return u if self.loss_derivative is None else self.loss_derivative * u
 
-    def decrease_to(self, other: "Evaluation") -> float:
-        """The share of ‖r‖² that is gone at the other point, or −1 if it is far worse."""
+    def reduction_by(self, change: UVector) -> float:
+        """The share of ‖r‖² that goes if this is added to r.
+
+        As a product, it loses no digits to the entries of r that stay as they are.
+        """
+        change = change / self.r_norm
+        return -dot_u(self.vectors, change, 2.0 * self.direction() + change)
+
+    def reduction_at(self, other: "Evaluation") -> float:
+        """The share of ‖r‖² that is gone at the other point, but no less than −1."""
         if not (other.is_finite and other.r_norm < 2.0 * self.r_norm):
             return -1.0
-        # As a product, so that residuals that have not changed cannot drown those that have.
-        change = (self.r - other.r) / self.r_norm
-        return dot_u(self.vectors, change, 2.0 * self.direction() - change)
+        return max(self.reduction_by(other.r - self.r), -1.0)

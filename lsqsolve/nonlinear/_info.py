@@ -24,13 +24,14 @@ class NlsInfo:
     r_norm : float
         ‖r‖.
     grad_norm : float
-        ‖Jᵀr‖.
+        The length of the gradient of ``obj``, which is ‖Jᵀr‖ without a loss. An entry that
+        presses x against a bound does not count.
     x_norm : float
         ‖x‖.
     step_norm : float
         The length of the last accepted step.
     obj : float
-        ½‖r‖².
+        The objective: ½‖r‖², or the sum that ``loss`` defines.
     """
 
     converged: bool

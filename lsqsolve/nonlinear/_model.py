@@ -9,8 +9,8 @@ import numpy as np
 from lsqsolve._memory import memory_size
 from lsqsolve.backends import backend_of_tree
 from lsqsolve.nonlinear._differences import Differences
-from lsqsolve.nonlinear._exchange import COMPLEX_RESIDUAL, eps_of
-from lsqsolve.nonlinear._setup import vectors_for
+from lsqsolve.nonlinear._setup import box_around, vectors_for
+from lsqsolve.nonlinear._stepper import eps_of, require_real
 from lsqsolve.operators._arrays import accept_finite, as_numbers, is_sparse
 from lsqsolve.operators._calling import call_out
 from lsqsolve.operators._factors import Factor
@@ -40,7 +40,14 @@ class Model:
     """Making one evaluates the residual at x0, which shows its structure."""
 
     def __init__(
-        self, residual: Function, x0: Any, *, jacobian: Function | None, dtype: Any, space: Any
+        self,
+        residual: Function,
+        x0: Any,
+        *,
+        jacobian: Function | None,
+        bounds: Any,
+        dtype: Any,
+        space: Any,
     ) -> None:
         if not callable(residual):
             raise TypeError(f"residual must be a function of x, not {residual!r:.60}")
@@ -52,9 +59,11 @@ class Model:
         self._residual, self._jacobian = residual, jacobian
         self._space = space
         self._weights: Factor | None = None
+        self._rows_in_use: Factor | None = None  # so that rows of weight 0 are no observations
         self.x_layout, x = _layout_and_vector(x0, "x0")
         self.vectors = vectors_for(x, dtype, space)
         self.x0 = accept_finite(x, "x0", None, self.vectors)
+        self.box = box_around(self.x0, bounds, self.vectors, self.x_layout)
         self.uses_differences = jacobian is None and backend_of_tree(x) is None
         if (
             jacobian is None
@@ -72,6 +81,7 @@ class Model:
         with calling_on_all_ranks(self._space):
             self._r_layout, r = _layout_and_vector(self._call(self.x0), "the residual")
             self._shape = r.shape[0], self.x0.shape[0]
+            self._is_flat = self._r_layout == Shaped(tuple(r.shape))
             if 0 in self._shape and not self.vectors.distributed:
                 raise ValueError("the residual is empty" if self._shape[1] else "x0 is empty")
             if self.uses_differences:
@@ -79,6 +89,9 @@ class Model:
             given = recognise_factor(weights, "weights", self._r_layout)
             if given is not None:
                 self._weights = Factor(given, "weights", self._shape[0], self.vectors)
+                if self.uses_differences and self._weights.diagonal is not None:
+                    in_use = self._weights.diagonal != 0.0
+                    self._rows_in_use = Factor(in_use, "weights", len(r), self.vectors)
             weighted = self._weighted(r)
         self.eps = most_on_any_rank(self._space, max(eps_of(r), self.vectors.eps))
         return weighted
@@ -102,25 +115,34 @@ class Model:
         return value
 
     def _weighted(self, r: Vector) -> Vector:
-        if "complex" in str(r.dtype) and not self.vectors.is_complex:
-            raise TypeError(COMPLEX_RESIDUAL)
+        require_real(r, self.vectors)
         r = self.vectors.accept(r, "the residual", self._shape[0])
+        if self._weights is None:
+            return self.vectors.copy(r)
         with np.errstate(all="ignore"):
-            return self.vectors.copy(r if self._weights is None else self._weights.map.matvec(r))
+            return self.vectors.copy(self._weights.map.matvec(r))
 
     def residual(self, x: Vector) -> Vector:
         with calling_on_all_ranks(self._space):
             value = self._call(x)
-            if isinstance(self._r_layout, Shaped):
-                value = as_numbers(value, "the residual")
-            return self._weighted(self._r_layout.flatten(value, "the residual"))
+            if type(value) is not np.ndarray or value.dtype is not x.dtype or not self._is_flat:
+                is_array = isinstance(self._r_layout, Shaped)
+                value = as_numbers(value, "the residual") if is_array else value
+                value = self._r_layout.flatten(value, "the residual")
+            return self._weighted(value)
+
+    def shaped_residual(self, r: Vector) -> Any:
+        """In the form that the function gives, unless the weights have changed its length."""
+        return self._r_layout.unflatten(r) if self.vectors.size(r) == self._shape[0] else r
 
     def jacobian(self, x: Vector, r: Vector, counted_residual: Function) -> LinearSystem:
         """The Jacobian at x, where the weighted residual is r."""
         vectors = self.vectors
         if self.uses_differences:
-            matrix = Differences(counted_residual, x, r, vectors, self.eps).matrix()
-            return LinearSystem(as_map(matrix, vectors, "A"))
+            matrix = Differences(
+                counted_residual, x, r, vectors=vectors, eps=self.eps, box=self.box
+            ).matrix()
+            return LinearSystem(as_map(matrix, vectors, "A"), self._rows_in_use)
         with calling_on_all_ranks(self._space):
             if self._jacobian is None:
                 _, matrix = call_out(partial(linearised, self._residual), self._argument(x))
@@ -138,9 +160,7 @@ class Model:
         if not (is_operator(value) or is_sparse(value)):
             value = as_numbers(value, name)
             rows, columns = self._r_layout, self.x_layout
-            if isinstance(rows, Shaped) and isinstance(
-                columns, Shaped
-            ):  # an axis for each of theirs
+            if isinstance(rows, Shaped) and isinstance(columns, Shaped):  # J may have their axes
                 is_shaped = tuple(value.shape) == rows.shape + columns.shape != self._shape
                 value = reshaped(value, self._shape) if is_shaped else value
         matrix = recognise(value, name)

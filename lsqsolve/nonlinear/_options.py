@@ -5,16 +5,22 @@ from typing import Any, Literal, TextIO, TypedDict
 from attrs import frozen
 
 from lsqsolve._arguments import count, flag, positive, real_number, whole_number
+from lsqsolve.nonlinear._loss import LOSSES
+from lsqsolve.nonlinear._region import REGIONS
 from lsqsolve.protocol import ConvergenceTest
-from lsqsolve.solvers._declaring import declarations, option, optional
+from lsqsolve.solvers._declaring import Check, declarations, make_options, option, optional
 from lsqsolve.solvers._keywords import Real, Whole
 from lsqsolve.solvers._options import Options
 
 
-def _method(value: Any, name: str) -> str:
-    if not (isinstance(value, str) and value in ("trust-region", "cubic")):
-        raise ValueError(f'{name} must be "trust-region" or "cubic", not {value!r}')
-    return value
+def _one_of(*choices: str | None) -> Check:
+    def check(value: Any, name: str) -> Any:
+        if not (isinstance(value, str | None) and value in choices):
+            listed = " or ".join("None" if each is None else f'"{each}"' for each in choices)
+            raise ValueError(f"{name} must be {listed}, not {value!r}")
+        return value
+
+    return check
 
 
 def _borrowed(name: str, meaning: str | None = None) -> Any:
@@ -26,9 +32,19 @@ def _borrowed(name: str, meaning: str | None = None) -> Any:
 class NlsOptions:
     method: str = option(
         "trust-region",
-        _method,
+        _one_of(*REGIONS),
         '"trust-region" bounds each step, and "cubic" penalises the cube of its length.',
         "problem",
+    )
+    loss: str | None = option(
+        None,
+        _one_of(None, *LOSSES),
+        '"huber", "soft_l1" or "cauchy" lets residuals beyond loss_scale count for less than their '
+        "squares, as SciPy's loss does.",
+        "problem",
+    )
+    loss_scale: float = option(
+        1.0, positive, "The size of a weighted residual at which outliers begin.", "problem"
     )
     first_step: float = option(
         1.0, positive, "The longest first step, as a multiple of the length of x0.", "problem"
@@ -70,7 +86,7 @@ class NlsOptions:
     tabulate: bool = option(
         True,
         flag,
-        "Whether J may be built from n products and kept, where that saves products.",
+        "Whether J may be kept as a dense matrix, where that saves products or time.",
         "storage",
     )
     reorthogonalise: int | Literal["auto"] = option(
@@ -115,6 +131,8 @@ class NlsControlKeywords(TypedDict, total=False):
 
 class NlsKeywords(NlsControlKeywords, total=False):
     method: Literal["trust-region", "cubic"]
+    loss: Literal["huber", "soft_l1", "cauchy"] | None
+    loss_scale: Real
     first_step: Real
     check_products: bool
     tabulate: bool
@@ -123,3 +141,25 @@ class NlsKeywords(NlsControlKeywords, total=False):
     dtype: Any
     space: Any
     out: TextIO | None
+
+
+_FOR_SCIPY_USERS = {
+    "max_nfev": "here it is called 'max_evaluations'",
+    "x_scale": "here it is called 'inverse_scale'",
+    "jac": "here it is called 'jacobian'",
+    "gtol": "the tolerance on ‖Jᵀr‖ is called 'stop_absolute'",
+    "f_scale": "here it is called 'loss_scale'",
+    "sigma": "pass weights=1/sigma to nls, or divide the residual by it",
+    "absolute_sigma": "pass variance=1 to nls for errors that rest on the weights alone",
+    "diff_step": "each difference finds its own step. To choose it yourself, pass jacobian=",
+    "jac_sparsity": "pass jacobian=, a function that returns a sparse matrix",
+    "p0": "here it is called 'x0'",
+    **dict.fromkeys(("args", "kwargs"), "bind them with a lambda or functools.partial"),
+}
+
+
+def checked_options(given: dict[str, Any], owner: str) -> NlsOptions:
+    for name in given:
+        if name in _FOR_SCIPY_USERS:
+            raise TypeError(f"{owner} has no option {name!r}; {_FOR_SCIPY_USERS[name]}")
+    return make_options(NlsOptions, given, owner)

@@ -4,31 +4,32 @@ Lengths are scaled, and so in the units of r. Each subproblem is posed for r/‖
 """
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Unpack
+from typing import Any, NamedTuple
 
 from attrs import define
 
-from lsqsolve.solvers._keywords import LsrtKeywords
-from lsqsolve.solvers._lsrt import LSRT
-from lsqsolve.solvers._lstr import LSTR
-from lsqsolve.spaces._base import Vector
+from lsqsolve import LSRT, LSTR
+from lsqsolve.krylov._secular import Rule
+from lsqsolve.methods.rules._ball import Ball
+from lsqsolve.methods.rules._penalty import Penalty
 
-POOR, GOOD = 0.25, 0.75  # ratios of the actual decrease to the predicted_reduction one
+POOR, GOOD = 0.25, 0.75  # the customary ratios of the actual reduction to the predicted one
 
 _WIDEST = 1e25  # relative to ‖r‖, which keeps a subproblem within the range of single precision
 
 
 class TrialReport(NamedTuple):
-    """How a step turned out. Decreases are shares of ‖r‖²."""
+    """How a step turned out. Reductions are shares of ‖r‖²."""
 
     length: float
     r_norm: float
     predicted_reduction: float
-    actual: float
+    actual_reduction: float
 
     @property
     def ratio(self) -> float:
-        return self.actual / self.predicted_reduction if self.predicted_reduction > 0.0 else 0.0
+        predicted = self.predicted_reduction
+        return self.actual_reduction / predicted if predicted > 0.0 else 0.0
 
 
 def _relative(length: float, r_norm: float, power: int = 1) -> float:
@@ -42,13 +43,15 @@ class Region(ABC):
         """A new region, which allows steps of about this length."""
 
     @abstractmethod
-    def solver(
-        self, b: Vector, n: int, r_norm: float, **options: Unpack[LsrtKeywords]
-    ) -> LSTR | LSRT: ...
+    def parameter(self, r_norm: float) -> float:
+        """The radius or the weight of the subproblem."""
 
     @abstractmethod
-    def parameter(self, r_norm: float) -> float:
-        """What the solver's ``restart`` takes."""
+    def solver(self, b: Any, n: int, r_norm: float, **options: Any) -> LSTR | LSRT: ...
+
+    @abstractmethod
+    def rule(self, r_norm: float) -> Rule:
+        """The equation for the subproblem's multiplier."""
 
     @abstractmethod
     def update(self, report: TrialReport) -> None: ...
@@ -64,11 +67,14 @@ class TrustRegion(Region):
     def allowing(cls, length: float, r_norm: float) -> "TrustRegion":
         return cls(length)
 
-    def solver(self, b: Vector, n: int, r_norm: float, **options: Unpack[LsrtKeywords]) -> LSTR:
-        return LSTR(b, n, radius=self.parameter(r_norm), **options)
-
     def parameter(self, r_norm: float) -> float:
         return _relative(self.radius, r_norm)
+
+    def solver(self, b: Any, n: int, r_norm: float, **options: Any) -> LSTR:
+        return LSTR(b, n, radius=self.parameter(r_norm), **options)
+
+    def rule(self, r_norm: float) -> Rule:
+        return Ball(self.parameter(r_norm))
 
     def update(self, report: TrialReport) -> None:
         if report.ratio < POOR:
@@ -79,7 +85,7 @@ class TrustRegion(Region):
 
 @define(eq=False, repr=False)
 class CubicPenalty(Region):
-    """Minimise ½‖r + Js‖² + ‖Ds‖³/(3·inverse_weight). The usual weight σ is 1/inverse_weight."""
+    """Minimise ½‖r + Js‖² + σ‖Ds‖³/3. The inverse of the weight σ is a length."""
 
     inverse_weight: float
 
@@ -88,23 +94,24 @@ class CubicPenalty(Region):
         """The penalty by which a step of this length costs about all that could be gained."""
         return cls(r_norm * _relative(length, r_norm) ** 3)
 
-    def solver(self, b: Vector, n: int, r_norm: float, **options: Unpack[LsrtKeywords]) -> LSRT:
-        return LSRT(b, n, sigma=self.parameter(r_norm), p=3.0, **options)
-
     def parameter(self, r_norm: float) -> float:
         return 1.0 / _relative(self.inverse_weight, r_norm, 3)
 
+    def solver(self, b: Any, n: int, r_norm: float, **options: Any) -> LSRT:
+        return LSRT(b, n, sigma=self.parameter(r_norm), p=3.0, **options)
+
+    def rule(self, r_norm: float) -> Rule:
+        return Penalty(self.parameter(r_norm), 3.0)
+
     def update(self, report: TrialReport) -> None:
         if report.ratio < POOR:
-            # A penalty that the step never felt must rise at once to one that shortens it.
-            felt = self.allowing(report.length, report.r_norm).inverse_weight / (
-                report.predicted_reduction or 1.0
-            )
-            self.inverse_weight = min(self.inverse_weight, felt) / (
-                2.0 if report.ratio > 0.0 else 16.0
-            )
+            # A weight too small to have shortened the step first rises to one that would have.
+            matching = self.allowing(report.length, report.r_norm).inverse_weight
+            matching /= abs(report.predicted_reduction) or 1.0
+            shrinkage = 2.0 if report.ratio > 0.0 else 16.0
+            self.inverse_weight = min(self.inverse_weight, matching) / shrinkage
         elif report.ratio > GOOD:
-            self.inverse_weight = 4.0 * self.inverse_weight
+            self.inverse_weight *= 4.0
 
 
 REGIONS: dict[str, type[Region]] = {"trust-region": TrustRegion, "cubic": CubicPenalty}

@@ -3,37 +3,38 @@
 A step s has the length ‖Ds‖, for a diagonal D in units of r per unit of x. So lengths are in the
 units of r, and the scaled Jacobian JD⁻¹ has none. As in Moré's Levenberg–Marquardt method, Dⱼ is
 the greatest length that column j has had, which holds back a variable whose effect is fading.
-Columns of much the same length share one Dⱼ: scaling them would gain little, and would scatter
-the clusters of singular values on which a Krylov method thrives.
 """
 
 from math import inf, sqrt
 
 from attrs import define
 
-from lsqsolve.nonlinear._entries import count, dot_v, larger, reciprocal, working
+from lsqsolve.nonlinear._entries import count, dot_v, larger, only, reciprocal
 from lsqsolve.spaces._base import Vectors, VVector
 
-_WIDE = 1.3  # a mean absolute deviation of the lengths' logarithms
-_ENORMOUS = 1e3  # a product of the root mean squares of the lengths and of their reciprocals
+# Estimated lengths scatter the clusters of singular values on which a Krylov method thrives. That
+# cost up to this factor in products on the benchmark's problems, so a lesser spread is left alone.
+UNEVEN = 3.0
+# Lengths suggest different units if a few spread enormously, or if their logarithms have this mean
+# absolute deviation. Both are beyond those of a network with some idle units.
+_ENORMOUS, _WIDE = 1e3, 1.3
 _LEAST_SHARE = 0.5
-_CRAWL, _BRISK = 20, 0.1  # so many steps that do not cut ‖r‖ to this share are a crawl
+_CRAWL = 20  # so many steps that the region holds back, without cutting ‖r‖ to a tenth
 
 
-def are_uneven(vectors: Vectors, lengths: VVector) -> bool:
-    """Whether many of the nonzero lengths differ widely, or a few of them enormously.
+def spread(vectors: Vectors, lengths: VVector) -> float:
+    """The root mean square of the nonzero lengths, times that of their reciprocals."""
+    inverse = reciprocal(vectors, lengths)
+    live = count(vectors, inverse != 0.0)
+    return vectors.v_norm(lengths) * vectors.v_norm(inverse) / max(live, 1)
 
-    A few short columns are usual, as for a network's idle units, and are best left unscaled.
-    """
-    xp, inverse = vectors.xp, reciprocal(vectors, lengths)
-    is_live = inverse != 0.0
-    live = count(vectors, is_live)
-    if vectors.v_norm(lengths) * vectors.v_norm(inverse) > _ENORMOUS * live:
-        return True
-    logs = xp.where(is_live, xp.log(inverse), inverse)
-    ones = working(vectors, xp.astype(is_live, logs.dtype))
-    mean = dot_v(vectors, logs, ones) / (live or 1.0)
-    return dot_v(vectors, working(vectors, xp.abs(logs - mean)), ones) > _WIDE * live
+
+def _suggest_units(vectors: Vectors, lengths: VVector) -> bool:
+    xp, is_live = vectors.xp, lengths != 0.0
+    logs, ones = (only(vectors, is_live, v) for v in (xp.log(lengths), xp.ones_like(lengths)))
+    live = max(count(vectors, is_live), 1)
+    deviations = larger(vectors, 0.0 * ones, logs - dot_v(vectors, logs, ones) / live)
+    return spread(vectors, lengths) > _ENORMOUS or dot_v(vectors, deviations, ones) > _WIDE * live
 
 
 @define(eq=False, repr=False, kw_only=True)
@@ -45,28 +46,33 @@ class Scaling:
     longest: VVector  # their greatest lengths since `forget`
     longest_ever: VVector
     has_crawled: bool = False
-    slow_steps: int = 0  # in a row, all held back by the region
+    slow_steps: int = 0
     r_norm_to_beat: float = inf
 
     def update(self, lengths: VVector) -> None:
         self.columns = lengths
         self.longest = larger(self.vectors, self.longest, lengths)
         self.longest_ever = larger(self.vectors, self.longest_ever, lengths)
-        may_switch = self.adapts and self.shape is not None and not self.has_crawled
-        if may_switch and are_uneven(self.vectors, self.longest):
+
+    def choose(self, *, are_given: bool, is_nearly_linear: bool) -> None:
+        """Turn to the columns, unless they are estimates and there is too little to gain.
+
+        A short column may mean small units, but also a variable that is near a turning point, and
+        must not be let loose. Once the model is accurate, only the Krylov method's speed counts.
+        """
+        if not self.adapts or self.shape is None or self.has_crawled:
+            return
+        is_faster = is_nearly_linear and spread(self.vectors, self.longest) > UNEVEN
+        if are_given or is_faster or _suggest_units(self.vectors, self.longest):
             self.shape = None
 
-    def reconsider(self, r_norm: float, *, is_held_back: bool) -> bool:
-        """Note an accepted step. Where uneven columns have led to a crawl, try the other scaling.
-
-        A short column may mean small units, but also a variable that is near a turning point.
-        """
+    def changes_after(self, r_norm: float, *, is_held_back: bool) -> bool:
+        """Note an accepted step. Where the columns have led to a crawl, try the other scaling."""
         self.slow_steps += 1
         if not is_held_back or r_norm < self.r_norm_to_beat:
-            self.slow_steps, self.r_norm_to_beat = 0, _BRISK * r_norm
-        if not (self.adapts and self.slow_steps >= _CRAWL):
-            return False
-        if self.shape is not None and not self.has_crawled:
+            self.slow_steps, self.r_norm_to_beat = 0, 0.1 * r_norm
+        has_tried_columns = self.shape is None or self.has_crawled
+        if not (self.adapts and has_tried_columns and self.slow_steps >= _CRAWL):
             return False
         self.shape = self.vectors.xp.ones_like(self.columns) if self.shape is None else None
         self.slow_steps, self.has_crawled = 0, True
@@ -82,18 +88,13 @@ class Scaling:
         variables' sizes, Dⱼ is raised until no variable's size counts for far less than the mean.
         """
         vectors = self.vectors
-        if self.shape is None and sizes is None:
+        if self.shape is not None:
+            typical = vectors.v_norm(self.longest * self.shape) / sqrt(n)
+            return self.shape / (typical or 1.0)
+        if sizes is None:
             return reciprocal(vectors, self.longest)
-        if self.shape is None:
-            least = _LEAST_SHARE * dot_v(vectors, self.longest, sizes) / n
-            floor = least * reciprocal(vectors, sizes)
-            return reciprocal(vectors, larger(vectors, self.longest, floor))
-        typical = self.vectors.v_norm(self.longest * self.shape) / sqrt(n)
-        return self.shape / (typical or 1.0)
-
-    def lost(self) -> VVector:
-        """Flags for the variables that have had an effect, and now have none."""
-        return (self.columns == 0.0) & (self.longest_ever != 0.0)
+        floor = _LEAST_SHARE * dot_v(vectors, self.longest, sizes) / n * reciprocal(vectors, sizes)
+        return reciprocal(vectors, larger(vectors, self.longest, floor))
 
     def effect(self, x: VVector) -> float:
         """About how much r changes if each variable changes by its own size."""

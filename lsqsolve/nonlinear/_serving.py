@@ -1,8 +1,12 @@
 """Serving a fit with a caller's functions."""
 
+import numpy as np
+
+from lsqsolve.nonlinear._fit import Phase
 from lsqsolve.nonlinear._model import Model
 from lsqsolve.nonlinear._solver import NLS
-from lsqsolve.operators._maps import Map
+from lsqsolve.operators._arrays import is_sparse
+from lsqsolve.operators._system import LinearSystem
 from lsqsolve.protocol import Action, Reason
 from lsqsolve.solvers._shell import stepper_of
 from lsqsolve.spaces._base import Vector
@@ -20,7 +24,7 @@ class Server:
     def __init__(self, solver: NLS, model: Model, first_residual: Vector) -> None:
         self.solver, self._stepper, self._model = solver, stepper_of(solver), model
         self._first_residual = first_residual
-        self._products: Map | None = None
+        self._J: LinearSystem | None = None
 
     def step(self) -> Action:
         return self.solver.step()
@@ -32,24 +36,29 @@ class Server:
             self._stepper.end(halt.reason)
 
     def _serve(self, action: Action | None) -> None:
-        solver, exchange = self.solver, self._stepper.exchange
+        exchange = self._stepper.exchange
         if action is Action.RESIDUAL:
             is_first = self._stepper.evaluations == 0
-            solver.r = self._first_residual if is_first else self._model.residual(solver.trial)
-            exchange.r_eps = self._model.eps
+            exchange.r = self._first_residual if is_first else self._model.residual(exchange.trial)
+            exchange.r_touched, exchange.r_eps = True, self._model.eps
         elif action is Action.JACOBIAN:
             self._linearise()
         elif action in PRODUCTS:
-            products = self._products or self._linearise()  # a loaded fit has none yet
+            products = (self._J or self._linearise()).map  # a loaded fit has none yet
             self._stepper.multiply(products.forward, products.adjoint)
 
-    def _linearise(self) -> Map:
-        solver, self._products = self.solver, None  # the old Jacobian's memory is free now
-        J = self._model.jacobian(solver.x, solver.r, self._counted_residual)
-        if J.has_column_lengths and solver.action is Action.JACOBIAN:
-            solver.set_column_lengths(J.column_lengths)
-        self._products = J.map
-        return self._products
+    def _linearise(self) -> LinearSystem:
+        solver, fit, self._J = self.solver, self._stepper.machine, None  # which frees the old one
+        J = self._J = self._model.jacobian(solver.x, solver.r, self._counted_residual)
+        if fit.phase is not Phase.JACOBIAN or not J.is_stored:
+            return J
+        if fit.vectors.xp is np and fit.effort.can_factorise(len(fit.point.r)):
+            matrix = J.matrix.astype(fit.vectors.dtype, copy=False)
+            columns = np.array((matrix.toarray() if is_sparse(matrix) else matrix).T, order="C")
+            fit.set_columns(np.array(list(map(J.weigh, columns))) if J.weights else columns)
+        elif J.has_column_lengths:
+            fit.set_column_lengths(J.column_lengths)
+        return J
 
     def _counted_residual(self, x: Vector) -> Vector:
         stepper = self._stepper

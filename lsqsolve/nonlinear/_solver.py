@@ -5,17 +5,13 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 from lsqsolve.nonlinear._fit import Phase
 from lsqsolve.nonlinear._info import NlsInfo
 from lsqsolve.nonlinear._options import NlsControlKeywords, NlsKeywords, NlsOptions
-from lsqsolve.nonlinear._setup import new_stepper, vectors_for
+from lsqsolve.nonlinear._setup import new_stepper
 from lsqsolve.nonlinear._stepper import FitStepper
-from lsqsolve.operators._arrays import as_numbers
 from lsqsolve.operators._layout import structured
 from lsqsolve.protocol import Action, ProtocolError
-from lsqsolve.solvers._declaring import make_options
 from lsqsolve.solvers._keywords import showing_options
-from lsqsolve.solvers._setup import check_stream
 from lsqsolve.solvers._shell import StepObject
 from lsqsolve.spaces._base import Vector
-from lsqsolve.spaces._mpi import raise_on_all_ranks
 
 if TYPE_CHECKING:
     from lsqsolve.storage._format import Format
@@ -33,7 +29,7 @@ class NLS(StepObject[FitStepper, NlsInfo]):
     - ``ADJOINT``: set ``solver.v += J.T @ solver.u``, conjugating a complex J.
     - ``TEST``: only if you asked for it. Look at ``info``, and perhaps call `stop`.
 
-    It is a Gauss–Newton method, and finds a local minimum. There are no bounds on x.
+    It is a Gauss–Newton method, and finds a local minimum.
 
     Parameters
     ----------
@@ -41,10 +37,13 @@ class NLS(StepObject[FitStepper, NlsInfo]):
         The starting point. It sets the array library, the device and the working dtype.
     m : int
         The number of residuals.
+    bounds : (lower, upper), optional
+        Each a number or a vector, or else SciPy's ``Bounds``. x0 must be within them, and so is
+        every ``trial``. Equal bounds fix a variable.
     inverse_scale : "auto", "columns", array or None, default "auto"
         How steps are measured. A vector gives the size of a typical change in each variable, and
-        None takes all sizes to be equal. "columns" follows the lengths of J's columns, and "auto"
-        does so if they differ widely or n ≤ 10.
+        None takes all sizes to be equal. "columns" follows the lengths of J's columns. So does
+        "auto", except that it takes estimated lengths as equal unless they clearly differ.
     **options
 
     Examples
@@ -71,23 +70,16 @@ class NLS(StepObject[FitStepper, NlsInfo]):
     _OPTIONS = NlsOptions
 
     def __init__(
-        self, x0: Any, m: int, *, inverse_scale: Any = "auto", **options: Unpack[NlsKeywords]
+        self,
+        x0: Any,
+        m: int,
+        *,
+        bounds: Any = None,
+        inverse_scale: Any = "auto",
+        **options: Unpack[NlsKeywords],
     ) -> None:
-        given: dict[str, Any] = dict(options)
-        dtype, space, out = (given.pop(name, None) for name in ("dtype", "space", "out"))
-        with raise_on_all_ranks(space):
-            checked = checked_options(given, "NLS")
-            check_stream(out)
-            x0 = as_numbers(x0, "x0")
-            vectors = vectors_for(x0, dtype, space)
         self._stepper = new_stepper(
-            x0,
-            m,
-            inverse_scale=inverse_scale,
-            options=checked,
-            vectors=vectors,
-            space=space,
-            out=out,
+            x0, m, bounds=bounds, inverse_scale=inverse_scale, given=dict(options)
         )
 
     @staticmethod
@@ -126,7 +118,8 @@ class NLS(StepObject[FitStepper, NlsInfo]):
         """At a ``RESIDUAL``, where the residual at `trial` goes. Otherwise, the residual at x."""
         stepper = self._stepper
         if self.action is not Action.RESIDUAL:
-            return stepper.vectors.copy(stepper.machine.point.r)
+            point = stepper.machine.point
+            return stepper.vectors.copy(point.r if point.given_r is None else point.given_r)
         stepper.exchange.r_touched = True  # it may be filled in place
         return stepper.exchange.r
 
@@ -174,20 +167,3 @@ class NLS(StepObject[FitStepper, NlsInfo]):
         copy = super().__copy__()
         copy._stepper.layout = self._stepper.layout
         return copy
-
-
-_FOR_SCIPY_USERS = {
-    "max_nfev": "here it is called 'max_evaluations'",
-    "x_scale": "here it is called 'inverse_scale'",
-    "jac": "here it is called 'jacobian'",
-    "gtol": "the tolerance on ‖Jᵀr‖ is called 'stop_absolute'",
-    "bounds": "there are no bounds, so fit a transformed variable, such as ln x",
-    **dict.fromkeys(("args", "kwargs"), "bind them with a lambda or functools.partial"),
-}
-
-
-def checked_options(given: dict[str, Any], owner: str) -> NlsOptions:
-    for name in given:
-        if name in _FOR_SCIPY_USERS:
-            raise TypeError(f"{owner} has no option {name!r}; {_FOR_SCIPY_USERS[name]}")
-    return make_options(NlsOptions, given, owner)

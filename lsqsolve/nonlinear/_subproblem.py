@@ -1,37 +1,46 @@
-"""One linear subproblem, which LSTR or LSRT solves.
+"""One linear subproblem, which LSTR or LSRT solves from products, or else an SVD.
 
-The solver sees A = JD⁻¹ and b = r/‖r‖, and finds y. The step is s = −‖r‖·D⁻¹y.
+It has A = JD⁻¹ and b = r/‖r‖, and its solution is y. The step is s = −‖r‖·D⁻¹y.
 """
 
-from typing import NamedTuple
+from math import sqrt
+from typing import Any
 
-from attrs import define
+import numpy as np
+from attrs import define, field
 
-from lsqsolve.nonlinear._entries import dot_u, dot_v
+from lsqsolve import LSRT, LSTR
+from lsqsolve.krylov._secular import Rule, Trial, solve_secular
+from lsqsolve.nonlinear._entries import dot_u, dot_v, reciprocal
 from lsqsolve.nonlinear._evaluation import Evaluation
 from lsqsolve.protocol import Action, Status
-from lsqsolve.solvers._lsrt import LSRT
-from lsqsolve.solvers._lstr import LSTR
 from lsqsolve.spaces._base import Vector, VVector
 from lsqsolve.stepping._requests import Request
 
+_NEWTON_STEPS = 100  # far more than the secular equation needs
 
-class Step(NamedTuple):
-    s: VVector
-    length: float  # ‖Ds‖
-    predicted_reduction: float  # the share of ‖r‖² that the linear model loses
-    is_accurate: bool  # whether the subproblem met its tolerance
+
+@define(eq=False, repr=False, kw_only=True)
+class Step:
+    x: VVector  # where it leads
+    length: float = 0.0  # ‖Ds‖
+    predicted_reduction: float = 0.0  # the share of ‖r‖² that the linear model loses
+    is_held_back: bool = False  # by the region
+    is_accurate: bool = True  # whether the subproblem met its tolerance
 
 
 @define(eq=False, repr=False, kw_only=True)
 class Subproblem:
-    solver: LSTR | LSRT
     inverse_scale: VVector
-    restarts: int = 0
+    solver: LSTR | LSRT | None  # None where J is factorised
+    _svd: Any = field(default=None, init=False)
 
-    def advance(self, point: Evaluation) -> None:
-        """Step the solver to a product that must be asked for, or to its end."""
-        solver = self.solver
+    # By products.
+
+    def advance(self, point: Evaluation) -> bool:
+        """Step the solver to a product that must be asked for, and say whether there is one."""
+        if (solver := self.solver) is None:
+            return False
         u_is_b = solver.status is Status.START
         while action := solver.step():
             if action is Action.RESET:
@@ -41,37 +50,86 @@ class Subproblem:
                 self.take(dot_u(point.vectors, point.direction(), solver.u) * point.slope)
                 u_is_b = False
             else:
-                return
-
-    def restart(self, parameter: float) -> None:
-        """Solve for a smaller region, in the Krylov space that is there."""
-        self.restarts += 1
-        self.solver.restart(parameter)
-
-    @property
-    def is_solved(self) -> bool:
-        return self.solver.action is Action.DONE
+                return True
+        return False
 
     def request(self) -> Request:
+        assert self.solver is not None
         if self.solver.action is Action.FORWARD:
             return Request(Action.FORWARD, self.inverse_scale * self.solver.v)
         return Request(Action.ADJOINT, self.solver.u)
 
     def take(self, product: Vector) -> None:
+        assert self.solver is not None
         if self.solver.action is Action.FORWARD:
             self.solver.u += product
         else:
             self.solver.v += self.inverse_scale * product
 
-    def step(self, point: Evaluation) -> Step:
+    def krylov_step(self, point: Evaluation) -> Step:
+        assert self.solver is not None
         info, descent = self.solver.info, self.inverse_scale * self.solver.x
         # 1 − ‖b − Ay‖² = bᵀAy + λ‖y‖² in any Krylov space, and this side does not cancel.
-        predicted_reduction = (
-            dot_v(point.vectors, point.slope, descent) + info.multiplier * info.x_norm**2
-        )
+        reduction = dot_v(point.vectors, point.slope, descent) + info.multiplier * info.x_norm**2
         return Step(
-            s=-point.r_norm * descent,
+            x=point.x - point.r_norm * descent,
             length=point.r_norm * info.x_norm,
-            predicted_reduction=min(max(predicted_reduction, 0.0), 1.0),
+            predicted_reduction=min(max(reduction, 0.0), 1.0),
+            is_held_back=info.multiplier > 0.0,
             is_accurate=info.converged,
+        )
+
+    # By a factorisation, on the host.
+
+    def svd_step(self, point: Evaluation, J: Any, rule: Rule) -> Step:
+        """With A = UΣVᵀ and c = Uᵀb, the solution at the multiplier λ is y = V·Σc/(Σ² + λ)."""
+        vectors = point.vectors
+        if self._svd is None:
+            scale = vectors.to_numpy(self.inverse_scale)
+            A = J * scale.astype(np.result_type(scale.dtype, np.float64))
+            U, sigma, Vt = np.linalg.svd(A, full_matrices=False)
+            rank = np.count_nonzero(sigma > vectors.eps * sigma[0])
+            c = vectors.to_numpy(point.direction()) @ U[:, :rank].conj()
+            # A variable that is held has the scale 0, and so stays exactly where it is.
+            self._svd = sigma[:rank], c, Vt[:rank].conj() * scale
+        sigma, c, directions = self._svd
+        sizes = np.abs(c)
+
+        def at(damp: float) -> Trial:
+            root = np.hypot(sigma, damp)
+            y = sizes * (sigma / root) / root
+            length = sqrt(y @ y)
+            mean = float(1.0 / np.sqrt(np.square(y / length) @ root**-2)) if length else 1.0
+            return Trial(damp=damp, x_norm=length, r_norm=0.0, mean_singular_value=mean)
+
+        trial, _, _ = solve_secular(rule, at, 0.0, steps=_NEWTON_STEPS, smallest=vectors.eps)
+        kept = np.square(sigma / np.hypot(sigma, trial.damp))  # the filter factors
+        return Step(
+            x=point.x - vectors.from_numpy(point.r_norm * ((kept * c / sigma) @ directions), "v"),
+            length=point.r_norm * trial.x_norm,
+            predicted_reduction=min(float(np.square(sizes) @ (kept * (2.0 - kept))), 1.0),
+            is_held_back=trial.damp > 0.0,
+        )
+
+
+@define(eq=False, repr=False, kw_only=True)
+class Face:
+    """Where a step has been cut short by bounds, and the variables that are still free go on.
+
+    The next subproblem starts at `corner`, whose residual is that of the linear model.
+    """
+
+    corner: Evaluation
+    predicted_reduction: float  # from x to the corner
+    inverse_scale: VVector  # of the first subproblem at x
+    longest: float  # the length of that subproblem's step
+
+    def whole_step(self, point: Evaluation, onward: Step) -> Step:
+        """The step from x to where a step from the corner leads."""
+        vectors, gained = point.vectors, self.predicted_reduction
+        length = vectors.v_norm((onward.x - point.x) * reciprocal(vectors, self.inverse_scale))
+        return Step(
+            x=onward.x,
+            length=min(length, self.longest),
+            predicted_reduction=gained + (1.0 - gained) * onward.predicted_reduction,
         )

@@ -55,11 +55,19 @@ NIST = {
 }
 
 
+def _nist_lines(name):
+    return data_file(f"nonlinear/{name}.dat").read_text().splitlines()
+
+
+def nist_table(name):
+    """For each variable, its two starts, its certified value and its standard deviation."""
+    rows = [line for line in _nist_lines(name) if re.match(r"\s*b\d+ =", line)]
+    return np.array([row.partition("=")[2].split() for row in rows], float)
+
+
 def nist(name, start):
     """The problem from start 0 or 1, and its certified values."""
-    lines = data_file(f"nonlinear/{name}.dat").read_text().splitlines()
-    rows = [line.partition("=")[2].split() for line in lines if re.match(r"\s*b\d+ =", line)]
-    table, (y, t) = np.array(rows, float), np.loadtxt(lines[60:]).T
+    table, (y, t) = nist_table(name), np.loadtxt(_nist_lines(name)[60:]).T
     return Fit(lambda b: NIST[name](b, t) - y, table[:, start]), table[:, 2]
 
 

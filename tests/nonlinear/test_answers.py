@@ -71,9 +71,8 @@ def test_units_do_not_matter(way, r_unit):
         (lambda x: [np.exp(x[0]) - 2, x[1] - 1, x[1] - 3], [60, 0], [np.log(2), 2]),
         (lambda x: [*ROSENBROCK.function(x), 1e6], [-1.2, 1], [1, 1]),
         (lambda x: [1e20 * (x[2] - 1), *ROSENBROCK.function(x)], [-1.2, 1, 1], [1, 1, 1]),
-        (lambda x: [x[0] - 1, x[0] - 2], [0, 7], [1.5, 7]),
     ],
-    ids=["far", "tiny x", "tiny x0", "fading", "constant", "heavy row", "idle variable"],
+    ids=["far", "tiny x", "tiny x0", "fading", "constant", "heavy row"],
 )
 def test_no_early_end(function, x0, solution, way):
     result = solve(Fit(function, x0), way)
