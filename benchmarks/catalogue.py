@@ -32,7 +32,7 @@ TABLES = {
     ],
     "many_sides": ["many_sides.dense_sides"],
     "twins": ["resources.fallback"],
-    "nonlinear": ["fits.nonlinear_products", "fits.jax_fit"],
+    "nonlinear": ["fits.nonlinear_products", "fits.stored_fits", "fits.jax_fit"],
     "arrays": ["tensors.jax_stencil", "tensors.short_tensors", "tensors.long_tensors"],
     "layers": ["layers.jitted_iterations", "layers.jitted_solution", "layers.training_step"],
     "gradients": ["layers.gradient_products"],

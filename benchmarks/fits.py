@@ -1,12 +1,21 @@
-"""nls beside SciPy's matrix-free least_squares, and beside Optimistix."""
+"""nls beside SciPy's least_squares, and beside Optimistix."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from benchmarks.harness import Row, Size, best_of, compare, compare_counts, race, summarise
-from benchmarks.nonlinear_problems import CLASSIC, SPARSE, Problem
+from benchmarks.harness import (
+    Row,
+    Size,
+    best_of,
+    compare,
+    compare_counts,
+    race,
+    require_close,
+    summarise,
+)
+from benchmarks.nonlinear_problems import CLASSIC, SPARSE, Problem, bundle_adjustment
 from lsqsolve import nls
 
 GRADIENT = 1e-8  # on the largest entry of Jᵀr, which is SciPy's test and its default
@@ -53,6 +62,50 @@ def nonlinear_products(size: Size) -> Iterator[Row]:
         rows.append(Row(case, f"{row.detail}; {in_all:,} to our own end", row.against, row.ratio))
         yield rows[-1]
     yield summarise("nonlinear fits, products", rows)
+
+
+def stored_fits(size: Size) -> Iterator[Row]:
+    yield _bundle_adjustment(size(5000, 200))
+    yield _small_curve(size(200, 3))
+
+
+def _bundle_adjustment(n: int) -> Row:
+    """SciPy ends by its own tests, and nls is stopped once it has reached that objective."""
+    problem, ends = bundle_adjustment(n), {}
+    arguments = problem.residual, problem.start, problem.derivative
+
+    def theirs() -> None:
+        ends["theirs"] = least_squares(*arguments, x_scale="jac").cost
+
+    def watch(solver) -> None:
+        if solver.info.obj <= ends["theirs"]:
+            solver.stop()
+
+    def ours() -> None:
+        ends["ours"] = nls(*arguments, callback=watch).info.obj
+
+    seconds, _ = best_of({"theirs": theirs, "ours": ours}, 2)
+    case = f"bundle adjustment, {len(problem.start):,} unknowns, sparse J"
+    if not ends["ours"] <= ends["theirs"] * (1 + 1e-12):
+        raise AssertionError(f"{case}: the objectives are {ends}")
+    return compare(case, 'SciPy, x_scale="jac"', seconds["ours"], seconds["theirs"])
+
+
+def _small_curve(rounds: int) -> Row:
+    t = np.linspace(0, 4, 50)
+    y = 3 * np.exp(-0.7 * t) + 0.5 + 0.05 * np.random.default_rng(0).standard_normal(50)
+
+    def residual(x):
+        return x[0] * np.exp(-x[1] * t) + x[2] - y
+
+    contenders = {
+        "ours": lambda: nls(residual, np.ones(3)).x,
+        "theirs": lambda: least_squares(residual, np.ones(3)).x,
+    }
+    seconds, answers = race(contenders, rounds)
+    case = "a curve with three parameters, by differences"
+    require_close(answers["ours"], answers["theirs"], 1e-5, case)
+    return compare(case, "SciPy", seconds["ours"], seconds["theirs"])
 
 
 def jax_fit(size: Size) -> Iterator[Row]:

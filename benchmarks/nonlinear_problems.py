@@ -1,6 +1,6 @@
 """Nonlinear least-squares problems of about n unknowns, which count their products.
 
-All but Bratu's and the sensors are from Moré, Garbow and Hillstrom's collection.
+All but Bratu's, the sensors and the bundle adjustment are from Moré, Garbow and Hillstrom.
 """
 
 import numpy as np
@@ -10,12 +10,12 @@ from scipy.sparse.linalg import LinearOperator
 
 class Problem:
     def __init__(self, name, start, residual, derivative):
-        self.name, self.start, self.residual, self._derivative = name, start, residual, derivative
+        self.name, self.start, self.residual, self.derivative = name, start, residual, derivative
         self.products = 0
 
     def gradient(self, x):
         """Jᵀr, not counted."""
-        return self._derivative(x).T @ self.residual(x)
+        return self.derivative(x).T @ self.residual(x)
 
     def jacobian(self, x):
         def counted(matrix):
@@ -25,7 +25,7 @@ class Problem:
 
             return product
 
-        J = self._derivative(x)
+        J = self.derivative(x)
         return LinearOperator(J.shape, counted(J), counted(J.T), dtype=float)
 
 
@@ -166,6 +166,51 @@ def almost_linear(n):
         lambda x: np.append((x + x.sum() - n - 1)[:-1], x.prod() - 1),
         lambda x: np.vstack([1 + np.eye(n - 1, n), x.prod() / x]),
     )
+
+
+def bundle_adjustment(n):
+    """Cameras on a ring around a cloud of points, each of which is seen by five of them.
+
+    A camera has a rotation vector, a translation, a focal length and two terms of radial
+    distortion, as in the collection Bundle Adjustment in the Large. The noise is half a pixel.
+    """
+    rng, cameras = np.random.default_rng(0), max(n // 170, 5)
+    points = (n - 9 * cameras) // 3
+    seen_by = np.argsort(rng.random((points, cameras)))[:, :5].ravel()
+    seen = np.repeat(np.arange(points), 5)
+    columns = np.hstack(
+        [9 * seen_by[:, None] + np.arange(9), 9 * cameras + 3 * seen[:, None] + np.arange(3)]
+    )
+
+    def project(local):
+        turn, shift, (focal, k1, k2), point = np.split(local.T, 4)
+        angle = np.sqrt((turn * turn).sum(axis=0))
+        axis = turn / angle
+        point = (
+            np.cos(angle) * point
+            + np.sin(angle) * np.cross(axis, point, axis=0)
+            + (1 - np.cos(angle)) * (axis * point).sum(axis=0) * axis
+        ) + shift
+        image = -point[:2] / point[2]
+        square = (image * image).sum(axis=0)
+        return (focal * (1 + square * (k1 + square * k2)) * image).T.ravel()
+
+    def derivative(x):
+        """By complex steps, which are exact."""
+        entries = np.transpose([project(x[columns] + 1e-30j * e).imag for e in np.eye(12)]) * 1e30
+        starts = 12 * np.arange(len(entries) + 1)
+        parts = entries.ravel(), np.repeat(columns, 2, axis=0).ravel(), starts
+        return sp.csr_array(parts, shape=(len(entries), len(x)))
+
+    ring = np.tile([0.1, 0, 0.1, 0, 0, -10, 800, -0.05, 0.01], (cameras, 1))
+    ring[:, 1] = np.linspace(-1.5, 1.5, cameras)
+    true = np.append(ring, rng.uniform(-3, 3, 3 * points))
+    errors = np.append(
+        np.tile([0.02] * 3 + [0.1] * 3 + [20, 0.01, 0.001], cameras), [0.1] * 3 * points
+    )
+    pixels = project(true[columns]) + 0.5 * rng.standard_normal(2 * len(seen))
+    start = true + errors * rng.standard_normal(len(true))
+    return Problem("bundle adjustment", start, lambda x: project(x[columns]) - pixels, derivative)
 
 
 SPARSE = [rosenbrock, broyden, powell, bratu, saturating_sensors]
