@@ -5,7 +5,7 @@ grows with the square of the condition number. So unless the caller has set thos
 more tests must hold, as far as rounding allows: LSQR's, and the default accuracy of x.
 """
 
-from math import inf, nan
+from math import inf, nan, sqrt
 from typing import TYPE_CHECKING
 
 from attrs import define, field
@@ -62,7 +62,9 @@ class GradientTest:
         error = process.vectors.eps if is_guarded else process.product_error
         rounding = error * process.largest * (point.rbar_norm / self._b_norm)
         held_out = rounding <= 0.003 * point.damp * point.damp * (point.x_norm / self._b_norm)
-        return 0.0 if held_out or not point.damp else SURE_TO_REACH * rounding
+        # To stop early leaves an error of SURE_TO_REACH·rounding/σ², and to go on rounding/λ.
+        stopping_is_worse = sqrt(SURE_TO_REACH) * point.damp > point.mean_singular_value
+        return 0.0 if held_out or stopping_is_worse or not point.damp else SURE_TO_REACH * rounding
 
     def search_threshold(self, point: Point) -> float:
         return self.threshold(point) * 0.1**self.retries
