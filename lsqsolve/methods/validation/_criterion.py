@@ -25,6 +25,7 @@ _GAMMA = 0.1  # Lukas's value
 _WELL_CONDITIONED = 100.0  # in trials V gave the better x up to this condition number, and then R
 _BEYOND_CHANCE = 10.0  # with this much freedom left, chance hardly ever halves V
 _MOST_DAMP = 16.0  # times ‖A‖, at which x is all but 0
+_LEAST_DAMP = 100.0  # times eps·‖A‖, at which rounding moves x by about 1 %
 _STEP = log(2.0)  # of ln λ, on the grid where the criteria are evaluated
 
 
@@ -46,7 +47,7 @@ class Criterion:
 
     def __init__(self, entries: Sequence[float], traces: Traces, eps: float) -> None:
         a_norm, k, size = max(entries), len(entries) // 2, traces.size
-        steps = np.arange(0.0, 2.0 * log(_MOST_DAMP / eps), _STEP)
+        steps = np.arange(0.0, 2.0 * log(_MOST_DAMP / (_LEAST_DAMP * eps)), _STEP)
         damps = self._damps = (_MOST_DAMP * a_norm * np.exp(-0.5 * steps)).tolist()
         r_norms = np.array([project(entries, k, damp, 1.0).r_norm for damp in damps])
         freedom, grads = np.array([traces.freedom(entries, damp) for damp in damps]).T
