@@ -84,8 +84,11 @@ class TreeLayout(Layout):
         return found
 
     def _check_library(self, leaf: Any, name: str) -> None:
-        if library_of(leaf) != self.library:
-            raise TypeError(f"{name} must hold {self.library} arrays, not {type(leaf).__name__}")
+        if library_of(leaf) != self.library or not hasattr(leaf, "dtype"):
+            raise TypeError(
+                f"{name} must hold {self.library} arrays, not {type(leaf).__name__}: take the leaf "
+                f"{leaf!r:.60} out of it, and let your function supply that"
+            )
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, TreeLayout):

@@ -84,7 +84,8 @@ class JacobianCheck:
     def _take_quotient(self, quotient: UVector, point: Evaluation) -> None:
         norm = self.vectors.u_norm
         length, gap = norm(quotient), norm(quotient - self.product)
-        is_visible = length * self._t > _VISIBLE * self.eps * point.r_norm
+        # A product beside which the quotient is mere rounding shows only that r levels off.
+        is_visible = length > _VISIBLE * self.eps * max(point.r_norm / self._t, gap)
         if not (is_visible and gap > self._tolerance * length):
             self.defect = 0.0
         elif self.quotient is None:

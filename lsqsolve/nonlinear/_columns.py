@@ -10,6 +10,7 @@ from attrs import define, field
 
 from lsqsolve.nonlinear._entries import working
 from lsqsolve.nonlinear._evaluation import Evaluation
+from lsqsolve.nonlinear._region import TrialReport
 from lsqsolve.nonlinear._scaling import UNEVEN, spread
 from lsqsolve.operators._matrices import as_map
 from lsqsolve.protocol import Action
@@ -164,7 +165,9 @@ class Effort:
             return 0.0
         return _DECISIVE if decisive else self.tolerance
 
-    def learn(self, predicted_reduction: float, actual_reduction: float) -> None:
+    def learn(self, report: TrialReport, cost: int | None) -> None:
         """Solve the next model as accurately as this one foretold ‖r‖ (Eisenstat and Walker)."""
-        miss = sqrt(max(1.0 - actual_reduction, 0.0)) - sqrt(max(1.0 - predicted_reduction, 0.0))
+        actual, predicted = report.actual_reduction, report.predicted_reduction
+        miss = sqrt(max(1.0 - actual, 0.0)) - sqrt(max(1.0 - predicted, 0.0))
+        self.last_cost = self.last_cost if cost is None else cost
         self.tolerance = min(max(abs(miss), _TIGHTEST), _LOOSEST)

@@ -35,8 +35,8 @@ class Differences:
         residual: Callable[[Vector], Vector],
         x: Vector,
         r: Vector,
-        *,
         vectors: Vectors,
+        *,
         eps: float,
         box: Box | None,
     ) -> None:

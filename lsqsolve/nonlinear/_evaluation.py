@@ -2,6 +2,7 @@
 
 from math import nan
 
+import numpy as np
 from attrs import define
 
 from lsqsolve.nonlinear._entries import dot_u
@@ -31,6 +32,15 @@ class Evaluation:
     @property
     def is_finite(self) -> bool:
         return self.x_norm <= self.vectors.huge and self.r_norm <= self.vectors.huge
+
+    def require_finite(self, name: str) -> None:
+        if not self.is_finite:
+            faults = np.flatnonzero(~np.isfinite(self.vectors.to_numpy(self.r)))
+            where = f", first in entry {faults[0]}" if len(faults) else ""
+            raise ValueError(
+                f"the residual at {name} holds NaN or infinity{where}. Look for missing values in "
+                "the data, or start where the model is finite"
+            )
 
     def direction(self) -> UVector:
         return self.r / self.r_norm

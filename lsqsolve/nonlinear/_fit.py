@@ -11,7 +11,7 @@ through FACE to SOLVE as well. The termination stage says when to end, by (NUDGE
 from collections.abc import Callable
 from enum import Enum, auto
 from math import isfinite, nan
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from attrs import define, field
@@ -170,15 +170,7 @@ class Fit:
     # Arriving at a point.
 
     def _on_start(self, point: Evaluation) -> None:
-        if not point.is_finite:
-            faults = np.flatnonzero(~np.isfinite(self.vectors.to_numpy(point.r)))
-            where = (
-                f", first in entry {faults[0]} and in {len(faults)} in all" if len(faults) else ""
-            )
-            raise ValueError(
-                f"the residual at x0 holds NaN or infinity{where}. Look for missing values in the "
-                "data, or start where the model is finite"
-            )
+        point.require_finite("x0")
         self._move_to(point)
 
     def _move_to(self, point: Evaluation) -> None:
@@ -307,14 +299,11 @@ class Fit:
         assert subproblem is not None
         if subproblem.advance(origin):
             return
-        if subproblem.solver is None:
-            assert self.region is not None
-            assert self.jacobian.dense is not None
-            rule = self.region.rule(origin.r_norm)
-            step = subproblem.svd_step(origin, self.jacobian.dense.on_host, rule)
-        elif subproblem.solver.status is Status.NOT_FINITE:
+        if (solver := subproblem.solver) and solver.status is Status.NOT_FINITE:
             self._finish(Reason.NOT_FINITE)
             return
+        if solver is None and self.region and (dense := self.jacobian.dense):
+            step = subproblem.svd_step(origin, dense.on_host, self.region.rule(origin.r_norm))
         else:
             step = subproblem.krylov_step(origin)
         if self.face is not None:
@@ -334,66 +323,49 @@ class Fit:
     # Keeping it within the bounds.
 
     def _propose(self, step: Step) -> None:
-        is_cut = self.box is not None and count(self.vectors, self.feasible(step.x) != step.x)
+        box = self.box
+        is_cut = box is not None and box.count((step.x < box.lower) | (step.x > box.upper))
         self.step, self.phase = step, Phase.PROJECT if is_cut else Phase.TRIAL
 
     def _on_project(self, change: UVector) -> None:
         """If the cut spoils the step, hold the variables that were cut, and solve for the rest."""
-        vectors, point, step, subproblem = self.vectors, self.point, self.step, self.subproblem
-        assert step is not None
-        assert subproblem is not None
+        vectors, point, (step, subproblem, _) = self.vectors, self.point, self._attempt()
         corner = Evaluation.at(self._situation().cut(step.x), point.r + change, vectors)
-        face, reduction = self.face, point.reduction_by(change)
-        self.face = Face(
-            corner=corner,
-            predicted_reduction=reduction,
-            inverse_scale=face.inverse_scale if face else subproblem.inverse_scale,
-            longest=face.longest if face else step.length,
-        )
+        face, gained = self.face, point.reduction_by(change)
+        scale = face.inverse_scale if face else subproblem.inverse_scale
+        longest = face.longest if face else step.length
+        self.face = Face(corner, gained, scale, longest)
         subproblem.inverse_scale = only(vectors, corner.x == step.x, subproblem.inverse_scale)
-        is_spoilt = reduction < GOOD * step.predicted_reduction and corner.r_norm > 0.0
+        is_spoilt = gained < GOOD * step.predicted_reduction and corner.r_norm > 0.0
         if is_spoilt and count(vectors, subproblem.inverse_scale != 0.0):
             self.phase = Phase.FACE
         else:
             self._propose(self.face.whole_step(point, Step(x=corner.x)))
 
     def _on_face(self, slope: VVector) -> None:
-        assert self.subproblem is not None
         self._origin.slope = slope
-        self._pose(self.subproblem.inverse_scale)
+        self._pose(self._attempt()[1].inverse_scale)
 
     # Trying it.
 
+    def _attempt(self) -> tuple[Step, Subproblem, Region]:
+        """The step under way, and what it came from."""
+        return cast("tuple[Step, Subproblem, Region]", (self.step, self.subproblem, self.region))
+
     def _on_trial(self, trial: Evaluation) -> None:
-        point, step, subproblem, region = self.point, self.step, self.subproblem, self.region
-        assert step is not None
-        assert subproblem is not None
-        assert region is not None
-        at, actual = self._situation(), point.reduction_at(trial)
+        at, point, (step, subproblem, region) = self._situation(), self.point, self._attempt()
+        actual = point.reduction_at(trial)
         report = TrialReport(step.length, point.r_norm, step.predicted_reduction, actual)
         region.update(report)
         judgement = self.stage.judge_trial(at, trial, report)
-
-        # A step onto a bound that is all but touching changes r by less than rounding can show.
-        lands = self.face and at.hides(max(abs(actual), abs(step.predicted_reduction)))
-        if actual > 0.0 or (lands and self._holds_more(trial)):
-            if isinstance(judgement, Routine) and judgement is not self.stage:
-                self._forget_scaling()  # the old scaling and region were in the way
-                self.region = REGIONS[self.options.method].allowing(step.length, trial.r_norm or 1)
-            if actual > 0.0 and not isinstance(judgement, Reason):
-                self.stage = judgement
-            self.effort.learn(step.predicted_reduction, actual)
-            if subproblem.solver is not None:
-                self.effort.last_cost = subproblem.solver.info.products
-            if self.scaling.changes_after(trial.r_norm, is_held_back=step.is_held_back):
-                self.region = None
-            elif at.eps * step.length > point.r_norm:  # the columns have faded beyond all use
-                self._forget_scaling()
-                self.region = None
+        if actual > 0.0:  # however little, so that x is the best point seen
+            self._learn_from(trial, report, judgement)
+            self._accept(trial)
+        elif self.face and at.has_touched_down(trial, report):
             self._accept(trial)
         elif judgement is not self.stage:
             self._follow(judgement)
-        elif self.face is not None:
+        elif self.face:
             inverse_scale, self.face = self.face.inverse_scale, None
             self._pose(inverse_scale)
         else:
@@ -401,14 +373,19 @@ class Fit:
                 subproblem.solver.restart(region.parameter(point.r_norm))
             self._solve()
 
-    def _forget_scaling(self) -> None:
-        if self.detour is None:  # which is to show whether a variable has any effect
+    def _learn_from(self, trial: Evaluation, report: TrialReport, judgement: Judgement) -> None:
+        """Adapt the effort, the scaling and the region to a step that has succeeded."""
+        step, subproblem, _ = self._attempt()
+        self.effort.learn(report, subproblem.solver.info.products if subproblem.solver else None)
+        has_escaped = isinstance(judgement, Routine) and judgement is not self.stage
+        has_faded = self.magnitudes.eps * step.length > report.r_norm
+        if (has_escaped or has_faded) and not self.detour:  # the old scaling was in the way
             self.scaling.forget()
-
-    def _holds_more(self, trial: Evaluation) -> bool:
-        box = self.box
-        assert box is not None
-        return box.count(box.active(trial.x) != 0) > box.count(box.active(self.point.x) != 0)
+        if has_escaped:
+            self.region = REGIONS[self.options.method].allowing(step.length, trial.r_norm or 1.0)
+        if self.scaling.changes_after(trial.r_norm, is_held_back=step.is_held_back) or has_faded:
+            self.region = None
+        self.stage = self.stage if isinstance(judgement, Reason) else judgement
 
     def _accept(self, trial: Evaluation) -> None:
         vectors, detour, last = self.vectors, self.detour, self.point

@@ -135,13 +135,14 @@ class Model:
         """In the form that the function gives, unless the weights have changed its length."""
         return self._r_layout.unflatten(r) if self.vectors.size(r) == self._shape[0] else r
 
+    def differences(self, x: Vector, r: Vector, residual: Function) -> Any:
+        return Differences(residual, x, r, self.vectors, eps=self.eps, box=self.box).matrix()
+
     def jacobian(self, x: Vector, r: Vector, counted_residual: Function) -> LinearSystem:
         """The Jacobian at x, where the weighted residual is r."""
         vectors = self.vectors
         if self.uses_differences:
-            matrix = Differences(
-                counted_residual, x, r, vectors=vectors, eps=self.eps, box=self.box
-            ).matrix()
+            matrix = self.differences(x, r, counted_residual)
             return LinearSystem(as_map(matrix, vectors, "A"), self._rows_in_use)
         with calling_on_all_ranks(self._space):
             if self._jacobian is None:

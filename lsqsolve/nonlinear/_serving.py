@@ -42,23 +42,28 @@ class Server:
             exchange.r = self._first_residual if is_first else self._model.residual(exchange.trial)
             exchange.r_touched, exchange.r_eps = True, self._model.eps
         elif action is Action.JACOBIAN:
-            self._linearise()
+            self._on_jacobian()
         elif action in PRODUCTS:
             products = (self._J or self._linearise()).map  # a loaded fit has none yet
             self._stepper.multiply(products.forward, products.adjoint)
 
     def _linearise(self) -> LinearSystem:
+        self._J = self._model.jacobian(self.solver.x, self.solver.r, self._counted_residual)
+        return self._J
+
+    def _on_jacobian(self) -> None:
         solver, fit, self._J = self.solver, self._stepper.machine, None  # which frees the old one
-        J = self._J = self._model.jacobian(solver.x, solver.r, self._counted_residual)
-        if fit.phase is not Phase.JACOBIAN or not J.is_stored:
-            return J
-        if fit.vectors.xp is np and fit.effort.can_factorise(len(fit.point.r)):
+        if fit.phase is not Phase.JACOBIAN:  # it is said again after a halt, and made when needed
+            return
+        is_small = fit.vectors.xp is np and fit.effort.can_factorise(len(fit.point.r))
+        if is_small and self._model.uses_differences:
+            fit.set_columns(self._model.differences(solver.x, solver.r, self._counted_residual).T)
+        elif (J := self._linearise()).is_stored and is_small:
             matrix = J.matrix.astype(fit.vectors.dtype, copy=False)
-            columns = np.array((matrix.toarray() if is_sparse(matrix) else matrix).T, order="C")
-            fit.set_columns(np.array(list(map(J.weigh, columns))) if J.weights else columns)
+            columns = (matrix.toarray() if is_sparse(matrix) else matrix).T
+            fit.set_columns(np.array([J.weigh(np.ascontiguousarray(each)) for each in columns]))
         elif J.has_column_lengths:
             fit.set_column_lengths(J.column_lengths)
-        return J
 
     def _counted_residual(self, x: Vector) -> Vector:
         stepper = self._stepper

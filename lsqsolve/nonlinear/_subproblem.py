@@ -3,7 +3,6 @@
 It has A = JD⁻¹ and b = r/‖r‖, and its solution is y. The step is s = −‖r‖·D⁻¹y.
 """
 
-from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from lsqsolve.nonlinear._entries import dot_u, dot_v, reciprocal
 from lsqsolve.nonlinear._evaluation import Evaluation
 from lsqsolve.protocol import Action, Status
 from lsqsolve.spaces._base import Vector, VVector
+from lsqsolve.spaces._numpy import numpy_vectors
 from lsqsolve.stepping._requests import Request
 
 _NEWTON_STEPS = 100  # far more than the secular equation needs
@@ -93,13 +93,13 @@ class Subproblem:
             # A variable that is held has the scale 0, and so stays exactly where it is.
             self._svd = sigma[:rank], c, Vt[:rank].conj() * scale
         sigma, c, directions = self._svd
-        sizes = np.abs(c)
+        sizes, norm = np.abs(c), numpy_vectors(sigma.dtype).v_norm
 
         def at(damp: float) -> Trial:
             root = np.hypot(sigma, damp)
             y = sizes * (sigma / root) / root
-            length = sqrt(y @ y)
-            mean = float(1.0 / np.sqrt(np.square(y / length) @ root**-2)) if length else 1.0
+            length = norm(y)
+            mean = length / (norm(y / root) or np.inf) if length else 1.0
             return Trial(damp=damp, x_norm=length, r_norm=0.0, mean_singular_value=mean)
 
         trial, _, _ = solve_secular(rule, at, 0.0, steps=_NEWTON_STEPS, smallest=vectors.eps)
@@ -112,7 +112,7 @@ class Subproblem:
         )
 
 
-@define(eq=False, repr=False, kw_only=True)
+@define(eq=False, repr=False)
 class Face:
     """Where a step has been cut short by bounds, and the variables that are still free go on.
 

@@ -135,6 +135,13 @@ class Situation:
         is_held = count(self.vectors, self.slope != self.point.slope)  # a zero factor, perhaps
         return not is_held and bool(count(self.vectors, has_faded & is_at_largest))
 
+    def has_touched_down(self, trial: Evaluation, report: TrialReport) -> bool:
+        """Whether a step has put x on a bound so near that rounding hides the gain."""
+        assert self.box is not None
+        free, before = (count(self.vectors, self.box.active(p.x) == 0) for p in (trial, self.point))
+        change = max(abs(report.actual_reduction), abs(report.predicted_reduction))
+        return free < before and self.hides(change)
+
     def along(self, step: Step, s: VVector, factor: float) -> Step:
         """Another step, which predicts this multiple of its first-order reduction."""
         first_order = -2.0 * dot_v(self.vectors, self.slope, s) / self.point.r_norm

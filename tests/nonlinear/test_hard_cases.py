@@ -142,7 +142,7 @@ def test_differences_see_through_noise(level):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"residual": lambda x: x - [1, np.nan, 3]}, r"first in entry 1 .* missing values"),
+        ({"residual": lambda x: x - [1, np.nan, 3]}, r"first in entry 1.* missing values"),
         ({"sigma": np.ones(3)}, "weights=1/sigma"),
         ({"diff_step": 1e-3}, "pass jacobian="),
         ({"f_scale": 2}, "loss_scale"),

@@ -82,3 +82,10 @@ def test_two_ranks(tmp_path):
         timeout=110,
     )
     assert (done.returncode, done.stdout.count("passed")) == (0, 2), done.stderr
+
+
+@pytest.mark.parametrize("library", ["torch", "jax.numpy"])
+def test_a_leaf_that_is_no_array_is_named(library):
+    xp = pytest.importorskip(library)
+    with pytest.raises(TypeError, match=r"take the leaf .*tanh"):
+        nls(lambda p: p["activation"](p["w"]), {"w": xp.ones(2), "activation": xp.tanh})
