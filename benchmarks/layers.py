@@ -27,7 +27,7 @@ def _jitted(functions: dict[str, Callable[[Any], Any]], b: Any) -> dict[str, Cal
     return {name: contender(jax.jit(function)) for name, function in functions.items()}
 
 
-def _iterations(n: int, dtype: str, iterations: int, rounds: int) -> list[Row]:
+def _iterations(n: int, dtype: str, iterations: int, rounds: int, is_quick: bool) -> list[Row]:
     import jax
 
     A = Operator((n, n), laplacian, laplacian)
@@ -36,9 +36,11 @@ def _iterations(n: int, dtype: str, iterations: int, rounds: int) -> list[Row]:
         "default options": lambda b: autodiff.lsmr(A, b, itmax=iterations),
         "Lineax": lambda b: _lineax(laplacian, b, rtol=0, atol=0, max_steps=iterations).value,
     }
+    if is_quick:  # each takes a second to compile
+        del functions["default options"]
     b = jax.numpy.asarray(np.random.default_rng(0).normal(size=n), dtype)
     (seconds, x), rows = race(_jitted(functions, b), rounds), []
-    for name in list(functions)[:2]:
+    for name in list(functions)[:-1]:
         case = f"lsmr under jit, {dtype}, n = {n:,}, {name}"
         require_close(x[name], x["Lineax"], 1e-2, case)
         rows.append(compare(case, "Lineax", seconds[name], seconds["Lineax"]))
@@ -52,7 +54,7 @@ def jitted_iterations(size: Size) -> Iterator[Row]:
     cases = [(8**2, 3, 1)] if size.quick else [(256**2, 200, 3), (1000**2, 50, 2)]
     for n, iterations, rounds in cases:
         with jax.enable_x64():
-            rows = _iterations(n, "float64", iterations, rounds)
+            rows = _iterations(n, "float64", iterations, rounds, size.quick)
         yield from rows
 
 

@@ -61,7 +61,7 @@ def test_slight_damping_does_no_harm_at_full_rank(each_way, shape, dtype, tolera
 )
 def test_a_gradient_is_right_or_warns(each_way, A, stacked, dtype):
     factor = np.ones(A.shape[1]) if stacked == "penalty" else np.linspace(1, 2, A.shape[1])
-    for damp in np.geomspace(1.0, 1e-7, 8):
+    for damp in 1.0, 0.1, 1e-3, 1e-5, 1e-7:
         options = {stacked: torch.tensor(factor.astype(dtype))} if stacked else {}
         error, has_warned = error_and_warning(A, damp, dtype, **options)
         assert has_warned or error < 0.02

@@ -21,10 +21,14 @@ DAMPS = np.array([0.1, 0.5, 1.0, 2.0])
 
 @pytest.fixture(autouse=True)
 def double_precision():
-    before = jax.config.jax_enable_x64
-    jax.config.update("jax_enable_x64", True)  # for all threads
+    """For all threads. And these programs take far longer to optimise than to run."""
+    names = "jax_enable_x64", "jax_disable_most_optimizations"
+    before = [jax.config.values[name] for name in names]
+    for name in names:
+        jax.config.update(name, True)
     yield
-    jax.config.update("jax_enable_x64", before)
+    for name, value in zip(names, before, strict=True):
+        jax.config.update(name, value)
 
 
 @pytest.fixture
@@ -36,8 +40,8 @@ def operator(A):
     return Operator(A.shape, lambda v: A @ v, lambda u: A.conj().T @ u)
 
 
-def exact(A, b, damp):
-    return dense.damped(jnp, A, b, damp**2)
+def exact(A, b, damp, xp=jnp):
+    return dense.damped(xp, A, b, damp**2)
 
 
 def stored(A, b, damp):
@@ -66,44 +70,38 @@ def assert_same(found, expected):
         np.testing.assert_allclose(one, other, rtol=0, atol=1e-10 * np.abs(other).max())
 
 
-def in_a_scan(solve):
-    def steps(A, b, damps):  # b is the same in every step, so JAX would like to hoist it
-        return jax.lax.scan(lambda M, damp: (1.1 * M, solve(M, b, damp)), A, damps)[1]
-
-    return gradient(steps)(A, B[0], DAMPS)
-
-
 def over_b(solve):
     return jax.vmap(solve, (None, 0, 0))
 
 
-NESTS = {
-    "jit of grad of vmap": lambda f: jax.jit(gradient(over_b(f)))(A + 1j * A[::-1], B, DAMPS),
-    "vmap of grad of jit": lambda f: over_b(gradient(jax.jit(f)))(A, B, DAMPS),
-    "grad of scan": in_a_scan,
-    "vmap over A": lambda f: jax.jit(
-        gradient(jax.vmap(over_b(jax.checkpoint(f)), (0, None, None)))
-    )(np.stack([A, A[::-1]]), B, DAMPS),
-    "vmap twice": lambda f: jax.jit(jax.vmap(jax.vmap(f, (None, 0, None)), (None, None, 0)))(
-        A, B, DAMPS
-    ),
-    "jacrev": lambda f: jax.jacrev(f, 1)(A, B[0], 0.5),
-}
+def grad_of_vmap(solve):
+    return gradient(over_b(solve))(A + 1j * A[::-1], B, DAMPS)
+
+
+def vmap_of_grad_of_scan(solve):
+    def steps(A, b, damp):  # b is the same in every step, so JAX would like to hoist it
+        step = jax.checkpoint(lambda M, _: (1.1 * M, jax.jit(solve)(M, b, damp)))
+        return jax.lax.scan(step, A, length=2)[1]
+
+    return over_b(gradient(steps))(A, B, DAMPS)
+
+
+def vmap_over_all(solve):
+    twice = jax.vmap(jax.vmap(solve, (None, 0, None)), (None, None, 0))
+    return jax.vmap(twice, (0, None, None))(np.stack([A, A[::-1]]), B, DAMPS)
 
 
 @pytest.mark.parametrize(
     ("nest", "solve"),
-    [
-        ("jit of grad of vmap", sparse),
-        ("vmap of grad of jit", with_params),
-        ("grad of scan", enclosed),
-        ("vmap over A", enclosed),
-        ("vmap twice", with_params),
-        ("jacrev", stored),
-    ],
+    [(grad_of_vmap, sparse), (vmap_of_grad_of_scan, enclosed), (vmap_over_all, with_params)],
 )
 def test_transforms_nest(nest, solve):
-    assert_same(NESTS[nest](solve), jax.jit(lambda: NESTS[nest](exact))())
+    assert_same(*jax.jit(lambda: (nest(solve), nest(exact)))())
+
+
+def test_only_the_backward_pass_is_transformed():
+    _, pull_back = jax.vjp(lambda b: stored(A, b, 0.0), B[0])
+    assert_same(jax.jit(jax.vmap(pull_back))(np.eye(5))[0], np.linalg.pinv(A))
 
 
 def test_a_traced_radius_with_weights_and_a_scaling():
@@ -122,7 +120,7 @@ def test_a_jacobian_and_trees_inside_jit():
         J = Operator.linearise(lambda p: A @ jnp.append(p["a"] ** 2, p["b"]), point)
         return autodiff.lsqr(J, jnp.asarray(B[0]))
 
-    x = exact(A * [2, 2, 2, 2, 1], B[0], 0.0)
+    x = exact(A * [2, 2, 2, 2, 1], B[0], 0.0, np)
     assert_same(step({"a": jnp.ones(4), "b": 0.0}), {"a": x[:4], "b": x[4]})
 
 
@@ -153,7 +151,7 @@ def test_solves_run_at_once_and_without_buffer_callbacks(monkeypatch):
     monkeypatch.setattr("lsqsolve.backends.jax._versions.buffer_callback", None)
     solve = jax.jit(lambda b: enclosed(A, b, 0.5))
     with ThreadPoolExecutor(4) as pool:
-        assert_same(np.stack(list(pool.map(solve, B))).T, exact(A, B.T, 0.5))
+        assert_same(np.stack(list(pool.map(solve, B))).T, exact(A, B.T, 0.5, np))
 
 
 def wait_until_freed(host):
@@ -177,7 +175,7 @@ def test_a_solve_that_was_given_up_too_soon_begins_again(monkeypatch, host):
     monkeypatch.setattr(host, "_PATIENCE", 0.01)
     calls = []
     slow = counting(calls, lambda: time.sleep(0.3 * (len(calls) == 3)))
-    assert_same(jax.jit(lambda b: autodiff.lsqr(slow, b))(B[0]), exact(A, B[0], 0.0))
+    assert_same(jax.jit(lambda b: autodiff.lsqr(slow, b))(B[0]), exact(A, B[0], 0.0, np))
     wait_until_freed(host)
 
 
@@ -208,9 +206,9 @@ def test_refusals(call, message):
 def test_a_solve_in_the_residual_of_a_fit():
     @jax.jit
     def residual(sigma):
-        return autodiff.lsrt(A, B[0], sigma=sigma[0], p=2) - exact(A, B[0], 2.0)
+        return autodiff.lsrt(A, B[0], sigma=sigma[0], p=2) - exact(A, B[0], 2.0, np)
 
     with pytest.raises(TypeError, match=r"jacobian= .*jax\.jacrev"):
         lsqsolve.Operator.linearise(residual, jnp.ones(1)) @ jnp.ones(1)
-    slope = -np.linalg.solve(A.T @ A + 4.0 * np.eye(5), exact(A, B[0], 2.0))
+    slope = -np.linalg.solve(A.T @ A + 4.0 * np.eye(5), exact(A, B[0], 2.0, np))
     assert_same(jax.jit(jax.jacrev(residual))(jnp.full(1, 4.0))[:, 0], slope)

@@ -45,6 +45,10 @@ def host_callback(function: Callable[..., None], shapes: Any, *arguments: Any) -
         in_place(None, out, *given)
         return out
 
+    if jax.__version_info__ < (0, 8):  # the XLA of 0.6 aborts on a callback in such loops
+        raise ImportError(
+            f"a solve under a transform needs JAX 0.8 or later, not {jax.__version__}"
+        )
     if buffer_callback is None or jax.default_backend() != "cpu":
         return jax.pure_callback(with_copies, shapes, *arguments)
     return buffer_callback(in_place, shapes)(*arguments)
