@@ -139,13 +139,17 @@ class _Compiled(Variant):
         for name, loop in zip(("forward", "adjoint", "adjoint_after_forward"), loops, strict=True):
             setattr(self, name, partial(loop, plan))
 
+    def rmatvec(self, u: Vector) -> Vector:
+        # It sums in the order of a sweep, so that a resumed solve has the same bits.
+        return self.adjoint(self.vectors.zeros(self.shape[1]), self.vectors.accept(u, "u"))
+
 
 def compiled_map(plain: Map, matrix: Any, weights: Map | None, scaling: Map | None) -> Map | None:
-    """The plain map of W·A·P with compiled updates, or None if the loops do not cover it."""
+    """The plain map of W·A·P, for a diagonal P, with compiled updates if the loops cover it."""
     vectors = plain.vectors
     if vectors.xp is not np or not _is_covered(matrix, vectors.is_complex):
         return None
-    if (weights and weights.diagonal is None) or (scaling and scaling.diagonal is None):
+    if weights and weights.diagonal is None:
         return None
     if native is None:
         if matrix.size >= _LARGE:

@@ -70,9 +70,10 @@ class LinearSystem:
         """The whole matrix. It is for a solver, which sees to `unit_vectors` by itself."""
         if self.is_plain:
             return self._upper(None, trusting=self.weights is None)
-        scaling = _map_of(self.scaling)
-        upper = self._upper(scaling) if scaling else self.weighted
-        return Stacked(upper, self.lower.after(scaling)) if self.lower else upper
+        P, lower = _map_of(self.scaling), self.lower
+        if P is not None and P.diagonal is not None:  # it can be applied within the pass over A
+            return Stacked(self._upper(P), lower.after(P)) if lower else self._upper(P)
+        return (Stacked(self.weighted, lower) if lower else self.weighted).after(P)
 
     @property
     def is_plain(self) -> bool:
