@@ -27,8 +27,10 @@ class Stored:
         self._transpose = self._matrix.T
 
     def on_host(self) -> Any:
-        """The matrix as a NumPy array, or None if it is sparse."""
-        return self._vectors.to_numpy(self._matrix) if self.is_dense else None
+        """The matrix as a dense NumPy array."""
+        vectors, n = self._vectors, self._matrix.shape[1]
+        dense = self._matrix if self.is_dense else self.times(vectors.from_numpy(np.eye(n)))
+        return vectors.to_numpy(dense)
 
     def times(self, v: Vector) -> Vector:
         return self._matrix @ v

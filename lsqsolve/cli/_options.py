@@ -63,7 +63,14 @@ def _count_or_auto(text: str) -> int | str:
 
 
 FLAGS = (
-    Flag("precond", str, "columns", "Scale the columns of A to unit length.", _DAMPED),
+    Flag(
+        "precond",
+        str,
+        "columns|auto|cholesky",
+        "Scale the columns of A to unit length, factorise the normal matrix if that seems to pay, "
+        "or always factorise it.",
+        _DAMPED,
+    ),
     Flag(
         "inverse_scale",
         str,

@@ -57,7 +57,7 @@ def _add_options(solve: argparse.ArgumentParser) -> None:
     for flag in FLAGS:
         scope = f" For {', '.join(flag.methods)}." * (len(flag.methods) < len(METHODS))
         text = (flag.meaning + scope).replace("%", "%%")
-        choices = ["columns"] if flag.metavar == "columns" else None
+        choices = flag.metavar.split("|") if "columns" in flag.metavar else None
         add(flag.spelling, type=flag.convert, choices=choices, metavar=flag.metavar, help=text)
     add(
         "--verify",

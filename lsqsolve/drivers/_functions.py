@@ -107,9 +107,10 @@ def lsqr(
         estimated from the residual.
     weights : array or operator, optional
         W: a vector of row multipliers, a matrix or an operator.
-    precond : array, operator or "columns", optional
+    precond : array, operator, Recycler or str, optional
         A nonsingular P, such that AP is better conditioned than A. A vector stands for a diagonal,
-        and "columns" gives AP columns of unit length. The problem stays the same.
+        and "columns" gives AP columns of unit length. The problem stays the same. For a stored A,
+        "cholesky" factorises the normal matrix, and "auto" does so only once that seems to pay.
     penalty : array or operator, optional
         L, by default the identity: a vector for a diagonal, which may hold zeros, or a matrix or
         an operator with n columns. It acts only if ``damp`` is above 0.

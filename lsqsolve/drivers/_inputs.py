@@ -17,6 +17,7 @@ from lsqsolve.operators._system import LinearSystem
 from lsqsolve.preconditioners._base import Occasion, PowersOfTwo, Preconditioner, UnitColumns
 from lsqsolve.preconditioners._recycler import Recycler, experience_of
 from lsqsolve.preconditioners._recycling import Recycling
+from lsqsolve.preconditioners._stored import Automatic, Cholesky
 from lsqsolve.solvers._options import Options
 from lsqsolve.solvers._solver import Solver
 from lsqsolve.spaces._base import Vector, Vectors
@@ -26,7 +27,7 @@ from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same, require_same_
 
 # The words that each kind of scaling takes.
 _WORDS: Mapping[str, Mapping[str, Callable[[], Preconditioner]]] = {
-    "precond": {"columns": UnitColumns},
+    "precond": {"columns": UnitColumns, "auto": Automatic, "cholesky": Cholesky},
     "inverse_scale": {"columns": UnitColumns},
 }
 

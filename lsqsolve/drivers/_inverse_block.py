@@ -91,7 +91,7 @@ class Inverter:
     def _onto_the_rest(self, chosen: Array) -> Factor:
         """The solve's own preconditioner, or else unit columns, with the other rows set to zero."""
         system, vectors, scaling = self._system, self._vectors, self._scaling
-        if scaling and scaling.shape[0] != scaling.shape[1]:  # it does not reach all of x
+        if scaling and scaling.map.is_singular:
             scaling = None
         if scaling is None and system.has_column_lengths:
             lengths = system.with_damping(system.column_lengths, system.damp)

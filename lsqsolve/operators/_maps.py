@@ -23,6 +23,7 @@ class Map:
 
     least_block: int | None = None  # the fewest vectors for which `matmat` pays, if it ever does
     sweeps = False  # whether `forward` also forms the product for `adjoint_after_forward`
+    is_singular = False  # whether a P is known not to reach all of x
     diagonal: Vector | None = None  # the entries of an M that is known to be diagonal
 
     def __init__(self, shape: tuple[int, int], vectors: Vectors) -> None:

@@ -155,7 +155,16 @@ def test_a_small_column(capsys):
 
 def test_advice_names_flags(capsys):
     assert main(["solve", "A.mtx", "--conlim", "1"]) == 1
-    assert "--precond columns, more damping (--damp), or --conlim 0" in capsys.readouterr().err
+    assert "--precond auto, more damping (--damp), or --conlim 0" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("word", ["auto", "cholesky"])
+def test_a_factorisation(word):
+    A = np.vander(np.linspace(0, 1, 50), 13)
+    np.savetxt("powers.csv", np.c_[A, A.sum(axis=1)], delimiter=",")
+    assert solution("powers.csv", "--column", "14", "--precond", word) == pytest.approx(
+        np.ones(13), abs=1e-4
+    )
 
 
 def test_an_unknown_noise_level(capsys):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from mpi4py import MPI
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import assert_close, random_problem
@@ -116,6 +117,18 @@ def check_a_kill_at_each_point_of_a_save(folder):
         assert_array_equal(result.x, whole)
 
 
+def check_a_factorisation():
+    powers = np.vander(np.linspace(0, 1, len(b)), 12)
+    dependent = np.column_stack([powers[:, 6:], powers[:, 7] + 2 * powers[:, 8]])
+    for M, damp in (powers, 0), (powers, 1e-6), (dependent, 0):
+        stacked = np.vstack([M, damp * np.eye(M.shape[1])])
+        x = np.linalg.lstsq(stacked, np.r_[b, np.zeros(M.shape[1])], rcond=1e-13)[0]
+        for form, word in (np.asarray, "auto"), (np.asarray, "cholesky"), (sp.csr_array, "auto"):
+            assert_close(lsqr(**mine(A=form(M[MINE]), damp=damp, precond=word)).x, x, 1e-3)
+    with pytest.raises(ValueError, match="to be stored"):
+        lsqr(**mine(A=sp.csr_array(A[MINE]) if FIRST else A[MINE], precond="cholesky"))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("error")
     check_arguments_that_must_agree(Path(sys.argv[1]))
@@ -123,4 +136,5 @@ if __name__ == "__main__":
     check_penalty_and_history()
     check_standard_errors()
     check_many_sides_and_the_recheck()
+    check_a_factorisation()
     print("passed")
