@@ -23,6 +23,7 @@ TABLES = {
         "stored.dense",
         "stored.layouts",
     ],
+    "direct": ["direct.sparse_solutions", "direct.dense_solutions"],
     "overhead": ["overhead.outside", "overhead.small"],
     "galahad": ["subproblems.step_loop"],
     "resources": [
