@@ -75,4 +75,5 @@ def call(function: Implicit, tracked: Leaves, others: Leaves) -> Any:
 
     implicit = jax.custom_vjp(lambda values: function.forward(values, ())["x"])
     implicit.defvjp(forward, backward, symbolic_zeros=True)
-    return implicit(list(tracked))
+    # A custom_vjp of JAX 0.10 fails on a NumPy array that vmap has wrapped inside jit.
+    return implicit(list(map(jnp.copy, tracked)))

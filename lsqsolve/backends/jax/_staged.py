@@ -89,7 +89,7 @@ def staged(function: Pass, matrices: Named, columns: Named, shapes: Named) -> Na
         if any(jax.tree.leaves(is_batched[0])):
 
             def one(i: Any) -> Any:
-                own = [jnp.take(x, i, 0) if on else x for x, on in zip(leaves, flags, strict=True)]
+                own = [x[i] if flag else x for x, flag in zip(leaves, flags, strict=True)]
                 return run(*structure.unflatten(own))
 
             return lax.map(one, jnp.arange(size)), dict.fromkeys(shapes, True)
