@@ -6,7 +6,7 @@ A folder is imported only when one of its arrays is met, so this module imports 
 import importlib
 import sys
 from collections.abc import Callable, Mapping
-from functools import cache, wraps
+from functools import cache, lru_cache, wraps
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -28,13 +28,16 @@ def library_of(value: Any) -> str | None:
     """The top-level package of an array that is not NumPy's, or None for anything else."""
     if isinstance(value, (np.ndarray, np.generic)):
         return None
-    for kind in type(value).__mro__:
-        package = kind.__module__.partition(".")[0]
-        if package in _FOLDERS:
-            return _FOLDERS[package]
-    if hasattr(value, "__array_namespace__"):
-        return str(value.__array_namespace__().__name__.partition(".")[0])
-    return None
+    kind: Any = type(value)
+    if (folder := _folder_of(kind)) or not hasattr(value, "__array_namespace__"):
+        return folder
+    return str(value.__array_namespace__().__name__.partition(".")[0])
+
+
+@lru_cache
+def _folder_of(kind: type) -> str | None:
+    packages = (base.__module__.partition(".")[0] for base in kind.__mro__)
+    return next((_FOLDERS[package] for package in packages if package in _FOLDERS), None)
 
 
 @cache

@@ -4,7 +4,7 @@ from typing import Any
 
 from lsqsolve.drivers._task import Task
 from lsqsolve.methods._accuracy import PROMISED_ERROR
-from lsqsolve.preconditioners._stored import Waiting, may_factorise
+from lsqsolve.preconditioners._stored import STUCK, Waiting, may_factorise
 from lsqsolve.protocol import Info, Reason, Status
 from lsqsolve.spaces._dtypes import is_below_double
 
@@ -46,7 +46,7 @@ def why_imprecise(task: Task[Any], info: Info) -> str | None:
     return (
         f"{stepper.name} converged as far as {dtype} allows, but x may be wrong by "
         f"{f'{error:.0%}' if error < 1.0 else 'its whole length'}, since the problem is too "
-        f"ill-conditioned for that precision. {_better_conditioning(task, is_stuck=False)}"
+        f"ill-conditioned for that precision. {_better_conditioning(task)}"
         f"{_or_double_precision(task)}."
     )
 
@@ -94,22 +94,24 @@ def _may_factorise(task: Task[Any]) -> bool:
     """Whether "auto" might lead to a factorisation that has not been tried."""
     system, options = task.transform.system, task.stepper.options
     has_matrix = system.scaling is not None and system.scaling.diagonal is None
-    return not (
-        options.has_bounds or has_matrix or isinstance(task.built, Waiting)
-    ) and may_factorise(system, options)
+    if options.has_bounds or has_matrix or isinstance(task.built, Waiting):
+        return False
+    return may_factorise(system, options)
 
 
-def _better_conditioning(task: Task[Any], *, is_stuck: bool = True) -> str:
-    system = task.transform.system
+def _better_conditioning(task: Task[Any]) -> str:
+    system, reason = task.transform.system, task.stepper.reason
     if not task.stepper.options.has_fixed_damp:
         return "Try stronger regularisation"
-    auto = 'precond="auto", ' if is_stuck and _may_factorise(task) else ""
+    auto = 'precond="auto", ' if reason in STUCK and _may_factorise(task) else ""
     if task.transform.is_precond:
         scaling = "a better precond, "
-    elif system.has_column_lengths:
+    elif not system.has_column_lengths:
+        scaling = "a precond, "
+    elif reason is Reason.ITERATION_LIMIT:  # a short solve would not repay measuring them
+        scaling = '(if the columns differ in length) precond="columns", '
+    else:
         lengths, xp = system.column_lengths, system.vectors.xp
         is_short = xp.logical_and(lengths > 0.0, lengths < xp.max(lengths) / _UNEVEN)
         scaling = 'precond="columns", ' if bool(xp.any(is_short)) else ""
-    else:
-        scaling = "a precond, "
     return f"Try {auto}{scaling}more damping (damp=)"

@@ -1,6 +1,6 @@
 """Choose between the compiled loops and their NumPy twins."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
@@ -48,7 +48,8 @@ def _square_noting_size(x: _twins.Array) -> float:
     return _twins.square(x)
 
 
-def vector_kernels(single: bool) -> dict[str, Any]:
+@cache
+def vector_kernels(single: bool) -> Mapping[str, Any]:
     """Return the vector loops by name, for single or double precision."""
     if native is None:
         twins = {name: getattr(_twins, name) for name in _VECTOR_LOOPS}

@@ -62,7 +62,8 @@ class GramSchmidt:
 
         # Rounding would make the two alike, and small unless β is.
         noise = 1e-4 if is_below_double(column.vectors.eps) else 1e-10
-        if self.in_doubt and imaginary > max(4.0 * real, noise, column.overlap_of_rounding()):
+        is_large = imaginary > max(4.0 * real, noise)
+        if self.in_doubt and is_large and imaginary > column.overlap_of_rounding():
             self.real_only = True
             for block, c in imaginary_parts:
                 column.v = block.subtract(column.v, -c)

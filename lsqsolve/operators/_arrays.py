@@ -14,7 +14,7 @@ from lsqsolve.spaces._choose import as_array
 
 def is_sparse(value: Any) -> bool:
     sparse = sys.modules.get("scipy.sparse")  # if it is not imported, nobody holds its arrays
-    return sparse is not None and bool(sparse.issparse(value))
+    return type(value) is not np.ndarray and sparse is not None and bool(sparse.issparse(value))
 
 
 def compressed(matrix: Any) -> Any:

@@ -45,6 +45,8 @@ class Factorisation:
             # Only a P that reaches all of x can undo a guess, and that one needs a dense matrix.
             is_large = self._is_sparse and m > _SMALL
             self._is_wide = not (is_large if self._damping_shows else has_guess)
+        self._order = m if self._is_wide else n
+        self.is_small = system.has_column_lengths and self.is_possible and self._order <= _SMALL
         self.noise = 0.0  # in a gradient under P, where P magnifies it in the null space
         self.rank_doubt = 0.0
 
@@ -103,14 +105,6 @@ class Factorisation:
         size = entries * self._sharers * (16 if system.vectors.is_complex else 8)
         return all(self._on_each_rank(size <= room))
 
-    @property
-    def _is_foreseen(self) -> bool:
-        return not self._is_sparse or self._order <= _SMALL
-
-    @property
-    def _order(self) -> int:
-        return self.system.A.shape[0 if self._is_wide else 1]
-
     @cached_property
     def first_wait(self) -> float:
         """The iterations before even the normal matrix is formed. Infinite if it cannot be."""
@@ -125,13 +119,15 @@ class Factorisation:
             price, entries = _SPARSE_PRODUCT * products, min(1.5 * products, n * n)
         else:
             price, entries = _DENSE_PRODUCT * prod(system.A.shape) * n + _DENSE_FACTOR * n**3, n * n
-        price = (_CALLS + max(self._on_each_rank(price))) * (_HASTE if self._is_foreseen else 1.0)
+        price = (_CALLS + max(self._on_each_rank(price))) * (
+            _HASTE if self.is_small or not self._is_sparse else 1.0
+        )
         return self._iterations_for(price, _COPIES * entries) + _HASTE * _ITERATIONS
 
     @cached_property
     def wait(self) -> float:
         """The iterations before it is factorised. To know them, a large sparse one is formed."""
-        if self.first_wait == inf or self._is_foreseen:
+        if self.first_wait == inf or self.is_small or not self._is_sparse:
             return self.first_wait
         normal, n = self._normal, self._order
         if not is_sparse(normal.matrix):

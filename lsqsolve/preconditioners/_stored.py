@@ -23,7 +23,7 @@ _REFINEMENTS = 3  # the first gives a stable x, and any others show that only ro
 _FEWEST = 20  # iterations in which a probe of the rank can be hoped to end
 _UNEVEN = 4.0  # a smaller spread of the columns' lengths does not repay the probe of the rank
 _ILL = 1e3  # a condition number at which the default tolerance leaves x only five digits
-_STUCK = Reason.ITERATION_LIMIT, Reason.CONDITION_LIMIT, Reason.CONDITION_AT_PRECISION
+STUCK = Reason.ITERATION_LIMIT, Reason.CONDITION_LIMIT, Reason.CONDITION_AT_PRECISION
 
 
 class _Plans:
@@ -53,7 +53,8 @@ class _Plans:
 
 def may_factorise(system: LinearSystem, options: Options) -> bool:
     """Whether "auto" might, as far as that can be told at little cost."""
-    return not _needs_a_diagonal(options) and Factorisation(system).first_wait < inf
+    plan = Factorisation(system)
+    return not _needs_a_diagonal(options) and (plan.is_small or plan.first_wait < inf)
 
 
 def _needs_a_diagonal(options: Options) -> bool:
@@ -182,7 +183,7 @@ class Waiting(Preconditioner):
         _change(stepper, itmax=asked.itmax)
         done, limit, reason = stepper.iter, asked.limit(stepper.shape), stepper.reason
         is_pause = reason is Reason.ITERATION_LIMIT and done < limit
-        is_stuck = reason in _STUCK or (
+        is_stuck = reason in STUCK or (
             solver.status is Status.CONVERGED and _is_in_doubt(solver, plan)
         )
         if not is_stuck or done == asked.itmax or self._first_look(plan) == inf:
