@@ -166,8 +166,11 @@ class Effort:
         return _DECISIVE if decisive else self.tolerance
 
     def learn(self, report: TrialReport, cost: int | None) -> None:
-        """Solve the next model as accurately as this one foretold ‖r‖ (Eisenstat and Walker)."""
+        """Solve the next model as accurately as this one foretold ‖r‖ (Eisenstat and Walker).
+
+        Where r stays large, any model foretells it well. So the miss in the reduction counts too.
+        """
         actual, predicted = report.actual_reduction, report.predicted_reduction
         miss = sqrt(max(1.0 - actual, 0.0)) - sqrt(max(1.0 - predicted, 0.0))
         self.last_cost = self.last_cost if cost is None else cost
-        self.tolerance = min(max(abs(miss), _TIGHTEST), _LOOSEST)
+        self.tolerance = min(max(abs(miss), abs(report.ratio - 1.0), _TIGHTEST), _LOOSEST)

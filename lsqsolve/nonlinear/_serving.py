@@ -45,7 +45,10 @@ class Server:
             self._on_jacobian()
         elif action in PRODUCTS:
             products = (self._J or self._linearise()).map  # a loaded fit has none yet
-            self._stepper.multiply(products.forward, products.adjoint)
+            if action is Action.FORWARD and products.sweeps:  # whose adjoint we could not use
+                self._stepper.add_product(products.matvec(exchange.v))
+            else:
+                self._stepper.multiply(products.forward, products.adjoint)
 
     def _linearise(self) -> LinearSystem:
         self._J = self._model.jacobian(self.solver.x, self.solver.r, self._counted_residual)
