@@ -87,7 +87,7 @@ def check_many_sides_and_the_recheck():
     B = random_problem(30, 5, seed=1)[0]
     assert_close(lstr(**mine(b=B[MINE]), radius=0.1).x, lstr(A, B, radius=0.1).x, 1e-6)
     with pytest.warns(ConvergenceWarning, match="is so small"):
-        lsqr(**mine(A=A[MINE] * np.r_[1e-12, np.ones(11)]))
+        lsqr(**mine(A=A[MINE] * np.r_[1e-12, np.ones(11)], atol=1e-8))
 
 
 def check_a_kill_at_each_point_of_a_save(folder):
