@@ -26,6 +26,7 @@ from lsqsolve.stepping._requests import Request
 
 _GRAM_PRECISION = 1e-12  # the rounding of G, with its updates, as a share of ‖A‖²
 _HALF_PRECISION = 1e-3  # products that disagree by more are wrong, and not merely inexact
+_MOST_SETBACKS = 20  # problems of condition up to 1e11 had at most a few
 _DETOUR = 100.0  # how much longer than x its path may be before r is formed afresh
 
 
@@ -59,6 +60,7 @@ class Descent:
     residual: HostArray  # c
     descent: HostArray  # Aᵀr − λx
     mu: float = 0.0
+    setbacks: int = 0  # steps that rounding kept the model from finding
     path: float = 0.0  # its length since r was formed, to which the error in r is proportional
     step: HostArray | None = None  # d
     last: HostArray | None = None  # the direction of the step before
@@ -208,7 +210,7 @@ class Descent:
             reason = Reason.ITERATION_LIMIT
         elif reason is None:
             self.step, self.phase = self._next_step(), Phase.STEP
-            reason = norms.convergence(self.options, known) if self.step is None else None
+            reason = Reason.CONDITION_AT_PRECISION if self.step is None else None
         is_converged = reason is not None and status_after(reason) is Status.CONVERGED
         if is_converged and self.path * norms.a_norm > _DETOUR * norms.scale:
             self.phase = Phase.RESIDUAL
@@ -219,7 +221,7 @@ class Descent:
         """One that goes downhill, unless rounding leaves none. A larger μ makes that surer."""
         host, (lowest, highest), top = self._host, self._room(), self.norms.a_norm**2
         mu, last = self.mu or top, self.last
-        while 0.0 < mu <= 100.0 * top:
+        while 0.0 < mu <= 100.0 * top and self.setbacks <= _MOST_SETBACKS:
             self.sketch.set_face(self.free())
             nu = mu + self.damp**2
             d = Model(
@@ -235,6 +237,7 @@ class Descent:
             if d is not None and host.dot(self.descent, d, "v") > 0.0:
                 return d
             mu, last = 100.0 * mu, None
+            self.setbacks += nu < _GRAM_PRECISION * top
         return None
 
     def _room(self) -> tuple[HostArray, HostArray]:

@@ -21,7 +21,7 @@ RECORDS = (
         "descent",
         Descent,
         "b box x sketch norms adjoint_test b_unit a_unit phase ending iter residual descent mu "
-        "path step last image new",
+        "setbacks path step last image new",
     ),
     Record("sketch", Sketch, "capacity basis rows face gram"),
     Record(

@@ -20,6 +20,7 @@ from lsqsolve.spaces._base import HostArray
 
 _GAP = 1e-2  # the share of the model's gain that a step may miss
 _MOST_STEPS = 50  # of Newton's method, which as a rule takes one or two
+_REFINEMENTS = 5  # each gains eps·κ, and together they must gain κ²
 _MOST_TRIALS = 53  # in a line search, by which bisection has used up a double
 
 
@@ -37,8 +38,7 @@ class Model:
     def step(self, last: HostArray | None) -> HostArray | None:
         """d, or None if μ is too small for it to be found. `last` is s, of unit length."""
         sketch = self.sketch
-        y, pull = self._first_guess(last)
-        w = (pull - y @ sketch.rows) / self.nu
+        y, w = self._first_guess(last)
         for _ in range(_MOST_STEPS):
             d = self._clip(w)
             miss = sketch.times(d) - y  # whose square is the duality gap
@@ -46,33 +46,48 @@ class Model:
             if not self.host.dot(miss, miss, "whole") > _GAP * gain:
                 return d
             sketch.set_face((self.lowest < w) & (w < self.highest))
-            dy = sketch.solve(self.nu, self.nu * miss, carefully=self.carefully)
-            dw = dy @ sketch.rows / -self.nu
-            t = self._line_search(w, dw, dy, self.host.dot(dy, miss, "whole"))
+            dy, end = self._newton_step(y, w, d, miss)
+            dw = end - w
+            t = self._line_search(w, dw, dy)
             y, w = y + t * dy, w + t * dw
         return None
 
     def _clip(self, w: HostArray) -> HostArray:
         return np.minimum(np.maximum(w, self.lowest), self.highest)
 
+    def _newton_step(
+        self, y: HostArray, w: HostArray, d: HostArray, miss: HostArray
+    ) -> tuple[HostArray, HostArray]:
+        """The change in y, and the new w, at which y = Sd if d moves only on the face."""
+        sketch, dy = self.sketch, np.zeros_like(y)
+        inverse = sketch.inverse(self.nu, carefully=self.carefully)
+        for refinement in range(_REFINEMENTS if self.carefully else 1):
+            if refinement:  # Sᵀy/ν has cancelled
+                miss = sketch.times(np.where(sketch.face, w, d)) - y - dy
+            change = inverse(miss)
+            dy, w = dy + self.nu * change, w - change @ sketch.rows
+        return dy, w
+
     def _first_guess(self, last: HostArray | None) -> tuple[HostArray, HostArray]:
-        """y and g + μβs, for the best d and β if the face were to stay."""
+        """y and w, for the best d and β if the face were to stay."""
         sketch, dot, g = self.sketch, self.host.dot, self.descent
         on_g = sketch.times(g * sketch.face)
         if last is None or self.carefully:
-            return sketch.solve(self.nu, on_g, carefully=self.carefully), g
+            return self._newton_step(0.0 * on_g, g / self.nu, 0.0 * g, on_g / self.nu)
         s = last * sketch.face
         on_s = sketch.times(s)
-        y_g, y_s = sketch.solve(self.nu, np.stack([on_g, on_s], axis=1)).T
+        y_g, y_s = sketch.inverse(self.nu, carefully=False)(np.stack([on_g, on_s], axis=1)).T
         # The condition on β is β = sᵀd.
         slope = dot(s, g, "v") - dot(on_s, y_g, "whole")
         curvature = self.nu - self.mu * (dot(s, s, "v") - dot(on_s, y_s, "whole"))
         push = self.mu * slope / curvature if curvature > 0.0 else 0.0
-        return y_g + push * y_s, g + push * last
+        y = y_g + push * y_s
+        return y, (g + push * last - y @ sketch.rows) / self.nu
 
-    def _line_search(self, w: HostArray, dw: HostArray, dy: HostArray, rise: float) -> float:
-        """Near the maximum of the dual along dy. Its slope is `rise` at 0, and piecewise linear."""
+    def _line_search(self, w: HostArray, dw: HostArray, dy: HostArray) -> float:
+        """Near the maximum of the dual along dy. Its slope is piecewise linear."""
         dot, d, dy_square = self.host.dot, self._clip(w), self.host.dot(dy, dy, "whole")
+        rise = dy_square + self.nu * dot(dw, dw * self.sketch.face, "v")  # the slope at 0
         low, high, t = 0.0, 1.0, 1.0
         for _ in range(_MOST_TRIALS):
             moved = self._clip(trial := w + t * dw)

@@ -4,6 +4,7 @@ As ‖Sd‖ ≤ ‖Ad‖ for every d, the rows stay of use whichever entries of 
 entries that are not make up the *face*, and the small matrix of a face is G = S_F·S_Fᵀ.
 """
 
+from collections.abc import Callable
 from math import inf, sqrt
 from typing import Any
 
@@ -70,19 +71,16 @@ class Sketch:
         self.gram += self._host.total((columns * signs) @ columns.T, "v")
         self.face = is_free.astype(np.float64)
 
-    def solve(self, shift: float, rhs: HostArray, *, carefully: bool = False) -> HostArray:
-        """(G + shift·I)⁻¹·rhs. With care that is by a QR factorisation, which never forms G."""
-        solution: Any
+    def inverse(self, shift: float, *, carefully: bool) -> Callable[[HostArray], HostArray]:
+        """Multiplies by (G + shift·I)⁻¹. With care that is by a QR factorisation, and without G."""
         identity = np.eye(len(self.rows))
-        if carefully:
-            pieces = self._host.pieces(np.linalg.qr(self.rows.T[self.face > 0.0], "r"))
-            R: Any = np.linalg.qr(np.vstack([*pieces, sqrt(shift) * identity]), "r")
-            # Turned round, Rᵀ is upper triangular too, so that no rows are exchanged.
-            solution = np.linalg.solve(R, np.linalg.solve(R.T[::-1, ::-1], rhs[::-1])[::-1])
-        else:
-            solution = np.linalg.solve(self.gram + shift * identity, rhs)
-        agreed: HostArray = self._host.total(solution, "whole")
-        return agreed
+        if not carefully:
+            shifted = self.gram + shift * identity
+            return lambda rhs: self._host.total(np.linalg.solve(shifted, rhs), "whole")
+        columns = self._host.pieces(self.rows.T[self.face > 0.0])
+        R: Any = np.linalg.qr(np.vstack([*columns, sqrt(shift) * identity]), "r")
+        R_inverse = np.linalg.inv(R)
+        return lambda rhs: self._host.total(R_inverse @ (rhs @ R_inverse), "whole")
 
     def least_singular_value(self, is_free: HostArray) -> float:
         """That of these columns of S, which is a lower bound for the same columns of A."""

@@ -11,8 +11,6 @@ from lsqsolve.protocol import ConvergenceTest, Reason
 from lsqsolve.solvers._options import DampedOptions
 from lsqsolve.spaces._base import Vectors
 
-_HOPELESS = 4e12  # a condition number from which the model's step is lost in rounding
-
 
 @define(eq=False, repr=False, kw_only=True)
 class Norms:
@@ -73,6 +71,7 @@ class Norms:
         is_suspect = not is_real or 4.0 * stretch * self.d_norm < 1.0
         self.is_spent = not stretch or (is_suspect and self.is_within(NOISE_MARGIN * self.error))
         if is_real and not self.is_spent:
+            self.unconfirmed *= not is_suspect  # x has still to be confirmed under the new σ
             self.d_norm = max(self.d_norm, 1.0 / stretch)
         return not self.is_spent
 
@@ -91,10 +90,7 @@ class Norms:
             passes = self._is_accurate(known, passes=passes) and passes
         if passes and iteration >= options.itmin and self._meets_xtol(options, known):
             return self.convergence(options, known)
-        condition = self.a_norm * self.d_norm
-        if 0.0 < options.conlim <= condition:
-            return Reason.CONDITION_LIMIT
-        return Reason.CONDITION_AT_PRECISION if condition > _HOPELESS else None
+        return Reason.CONDITION_LIMIT if 0.0 < options.conlim <= self.a_norm * self.d_norm else None
 
     def _is_accurate(self, known: float, *, passes: bool) -> bool:
         """The default's test of x, which one more digit of the backward error must confirm."""

@@ -33,6 +33,7 @@ def random_case(kind, seed, digits=0):
     if kind == "deficient":
         A = rng.integers(-3, 4, (m, n // 2)) @ rng.integers(1, 4, (n // 2, n)) * 1.0
     elif kind == "graded":
+        digits = min(digits, 7)  # beyond which BVLS stops short
         A, noise = np.linalg.qr(A).Q * np.logspace(0, -digits, n) @ np.linalg.qr(A[:n]).Q, 0.0
     elif kind == "uneven":
         scale = np.logspace(0, digits - 1, n)
@@ -49,7 +50,7 @@ def random_case(kind, seed, digits=0):
     return A, b, lower, upper
 
 
-@pytest.mark.parametrize(("dtype", "digits"), [("float64", 7), ("float32", 2)])
+@pytest.mark.parametrize(("dtype", "digits"), [("float64", 10), ("float32", 2)])
 @pytest.mark.parametrize("kind", ["tall", "wide", "deficient", "graded", "uneven", "degenerate"])
 def test_random_problems(kind, dtype, digits):
     for seed in range(6):
@@ -176,6 +177,14 @@ def test_too_little_precision_is_named():
     with pytest.warns(ConvergenceWarning, match="float32"):
         blls(A.astype("f"), b.astype("f"), bounds=(-10, 10))
     assert blls(A, b, bounds=(-10, 10)).converged
+
+
+def test_a_hopeless_problem_ends_soon():
+    rng = np.random.default_rng(1)
+    A = np.exp(-np.outer(np.linspace(0, 5, 80), np.logspace(-1, 1, 25)))
+    with pytest.warns(ConvergenceWarning, match="ill-conditioned|ILL_CONDITIONED"):
+        result = blls(A, rng.standard_normal(80), bounds=(np.r_[0.0, np.full(24, -inf)], inf))
+    assert result.info.iter < 200
 
 
 def test_the_bound_on_the_error_holds():
