@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -60,7 +61,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(argv: Sequence[str] | None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "backslashreplace":
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal can show ‖x‖
-    arguments = parser().parse_args(argv)
+    words = "\0".join(sys.argv[1:] if argv is None else argv)
+    # argparse would take a bound such as -1e3 or -inf,0 for a flag.
+    words = re.sub(r"(--lower|--upper)\0(?=-[\d.iI])", r"\1=", words)
+    arguments = parser().parse_args(words.split("\0") if words else [])
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         warnings.simplefilter("default", UserWarning)  # once each: a file may be read twice

@@ -3,14 +3,18 @@
 import argparse
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from attrs import NOTHING, frozen
 
 import lsqsolve
 from lsqsolve.cli._dataset import read_factor
 from lsqsolve.solvers._declaring import declarations
 from lsqsolve.solvers._options import (
+    BllsOptions,
     DampedOptions,
     LscvOptions,
     LsdpOptions,
@@ -26,8 +30,10 @@ METHODS = {
     "lsrt": LsrtOptions,
     "lsdp": LsdpOptions,
     "lscv": LscvOptions,
+    "blls": BllsOptions,
 }
-_DAMPED = "lsqr", "lsmr"
+_PLAIN = "lsqr", "lsmr"
+_DAMPED = *_PLAIN, "blls"
 _WITH_SPECFILES = "lstr", "lsrt"
 
 
@@ -54,6 +60,7 @@ def _declared(name: str, convert: Callable[[str], object] = float, metavar: str 
     default = inspect.signature(getattr(lsqsolve, methods[0])).parameters[name].default
     if declared.default is not NOTHING and default is not None:
         meaning += f" The default is {default if isinstance(default, str) else f'{default:g}'}."
+    meaning += " With blls it is 0." * (name == "conlim")
     return Flag(name, convert, metavar, meaning, methods, declared.default is NOTHING)
 
 
@@ -80,7 +87,9 @@ FLAGS = (
     ),
     _declared("damp"),
     Flag("penalty", str, "FILE", "Damp ‖Lx‖, for the matrix or diagonal L in this file.", _DAMPED),
-    Flag("variance", float, "NUMBER", "That of the noise, for --standard-errors.", _DAMPED),
+    Flag("variance", float, "NUMBER", "That of the noise, for --standard-errors.", _PLAIN),
+    Flag("lower", str, "BOUND", "A lower bound on x: a number, a list a,b,c or a file.", ("blls",)),
+    Flag("upper", str, "BOUND", "An upper bound on x, likewise.", ("blls",)),
     _declared("radius"),
     _declared("sigma"),
     _declared("p"),
@@ -98,8 +107,21 @@ FLAGS = (
 )
 
 
+def method_of(arguments: argparse.Namespace) -> str:
+    return arguments.method or ("blls" if arguments.lower or arguments.upper else "lsqr")
+
+
+def _bound(text: str) -> Any:
+    """The readers of A and b refuse the infinities that a plain list of bounds may hold."""
+    with suppress(ValueError):
+        return np.array(text.split(","), float)
+    with suppress(ValueError, OSError):
+        return np.array(Path(text).read_text("utf-8").split(), float)
+    return read_factor(text)
+
+
 def solver_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    method, options = arguments.method, {}
+    method, options = method_of(arguments), {}
     if arguments.specfile is not None:
         if method not in _WITH_SPECFILES:
             raise ValueError("--specfile is for --method lstr or lsrt")
@@ -113,7 +135,7 @@ def solver_options(arguments: argparse.Namespace) -> dict[str, Any]:
         elif flag.is_required and method in flag.methods:
             raise ValueError(f"--method {method} needs {flag.spelling}")
     if arguments.standard_errors:
-        if method not in _DAMPED:
+        if method not in _PLAIN:
             raise ValueError(f"--standard-errors is for --method lsqr or lsmr, not {method}")
         options["covariance"] = True
     elif "variance" in options:
@@ -122,4 +144,11 @@ def solver_options(arguments: argparse.Namespace) -> dict[str, Any]:
         if "damp" not in options:
             raise ValueError("--penalty needs --damp, which says how much it weighs")
         options["penalty"] = read_factor(options["penalty"])
+    if method == "blls":
+        if not (arguments.lower or arguments.upper):
+            raise ValueError("--method blls needs --lower or --upper")
+        options["bounds"] = (
+            _bound(options.pop("lower", "-inf")),
+            _bound(options.pop("upper", "inf")),
+        )
     return options

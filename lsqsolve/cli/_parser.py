@@ -53,7 +53,7 @@ def _add_inputs(solve: argparse.ArgumentParser) -> None:
 
 def _add_options(solve: argparse.ArgumentParser) -> None:
     add = solve.add_argument_group("the solve").add_argument
-    add("--method", choices=list(METHODS), default="lsqr", help="The default is lsqr.")
+    add("--method", choices=list(METHODS), help="The default is lsqr, or with bounds blls.")
     for flag in FLAGS:
         scope = f" For {', '.join(flag.methods)}." * (len(flag.methods) < len(METHODS))
         text = (flag.meaning + scope).replace("%", "%%")

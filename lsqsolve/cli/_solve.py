@@ -9,7 +9,7 @@ import lsqsolve
 from lsqsolve._extras import require
 from lsqsolve.cli._dataset import read_dataset
 from lsqsolve.cli._files.writers import check_writer, write_solution
-from lsqsolve.cli._options import solver_options
+from lsqsolve.cli._options import method_of, solver_options
 from lsqsolve.cli._report import advising, json_report, solution_of, text_report
 
 _TERMINAL = "-"
@@ -28,7 +28,7 @@ def solve(arguments: argparse.Namespace) -> int:
     # JSON, or x, has the standard output to itself, so that another program can read it.
     remarks = sys.stderr if arguments.json or shows_x else sys.stdout
     with advising(dataset):
-        outcome = getattr(lsqsolve, arguments.method)(
+        outcome = getattr(lsqsolve, method_of(arguments))(
             dataset.A,
             dataset.b,
             verify=arguments.verify,
@@ -59,7 +59,7 @@ def solve(arguments: argparse.Namespace) -> int:
 def _check_outputs(arguments: argparse.Namespace) -> None:
     """Fail now rather than after a long solve, and never write over an input."""
     inputs = arguments.A, arguments.b, arguments.specfile, arguments.penalty
-    taken = {os.path.realpath(path) for path in inputs if path}
+    taken = {os.path.realpath(path) for path in (*inputs, arguments.lower, arguments.upper) if path}
     for name in ("checkpoint", "output", "plot"):
         path = getattr(arguments, name)
         if path is None or (name, path) == ("output", _TERMINAL):

@@ -46,6 +46,22 @@ def test_methods(flags, problem, capsys):
     assert report["r_norm"] == pytest.approx(norm(A @ x - B))
 
 
+def test_bounds(capsys):
+    first = A[:, 0] @ (B - 2 * A[:, 1]) / (A[:, 0] @ A[:, 0])  # the best beside x[1] = 2
+    assert_allclose(solution("A.mtx", "b.npy", "--upper", "2", "--lower", "-1e3"), [first, 2])
+    assert_allclose(solution("A.mtx", "b.npy", "--upper", file_of("inf\n2\n")), [first, 2])
+    assert solution("A.mtx", "b.npy", "--lower", "-0.5,-inf", "--upper", "inf,2")[0] == -0.5
+    capsys.readouterr()
+    for flags, message in [
+        ("--method blls", "needs --lower or --upper"),
+        ("--method lsmr --lower 0", "--lower is for --method blls"),
+        ("--lower 1 --upper 0", "lies between"),
+        ("--lower 0,0,0", "shape (2,)"),
+        ("--lower 0 --standard-errors", "not blls"),
+    ]:
+        assert message in error_of(capsys, "A.mtx", "b.npy", *flags.split())
+
+
 def test_b_defaults_to_ones():
     assert_allclose(solution("A.mtx"), Oracle(A, np.ones(3)).damped())
 
@@ -131,7 +147,7 @@ def test_help_on_a_terminal_without_unicode(monkeypatch):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
     with pytest.raises(SystemExit, match="0"):
         main(["solve", "--help"])
-    assert b"The default is 6.7e+06. For lsqr, lsmr." in b" ".join(
+    assert b"The default is 6.7e+06. With blls it is 0. For lsqr, lsmr, blls." in b" ".join(
         sys.stdout.buffer.getvalue().split()
     )
 
