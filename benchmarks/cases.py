@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.fft
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 
@@ -63,7 +64,7 @@ class Case:
         return min(norm(gradient) / (a_norm * r_norm), r_norm / (norm(self.b) + a_norm * norm(x)))
 
 
-def _of_matrix(name: str, A: Any, b: Any, damp: float = 0.0) -> Case:
+def of_matrix(name: str, A: Any, b: Any, damp: float = 0.0) -> Case:
     return Case(name, A.dot, sp.csr_array(A.T.conj()).dot, b, A.shape[1], damp)
 
 
@@ -78,15 +79,29 @@ def _blur(n: int) -> Case:
     kernel = np.exp(-((t[:, None] - t) ** 2) / 0.0002)
     A = sp.csr_array(np.where(kernel > 1e-17, kernel, 0) / kernel.sum(axis=1).max())
     b = A @ (np.sin(7 * t) + (t > 0.5)) + 0.01 * np.random.default_rng(0).standard_normal(n)
-    return _of_matrix(f"Gaussian blur, n = {n:,}", A, b, damp=1e-3)
+    return of_matrix(f"Gaussian blur, n = {n:,}", A, b, damp=1e-3)
 
 
-def counted_cases(size: Size) -> Iterator[Case]:
-    """The public matrices, and four synthetic spectra."""
+def fft_deblurring(side: int) -> Case:
+    """A disc on a wave, under a periodic Gaussian blur, with noise."""
+    rows, columns = scipy.fft.fftfreq(side)[:, None], scipy.fft.rfftfreq(side)
+    transfer = np.exp(-2 * (np.pi * side / 64) ** 2 * (rows**2 + columns**2))
+
+    def blur(x):
+        return scipy.fft.irfft2(transfer * scipy.fft.rfft2(x.reshape(side, side))).ravel()
+
+    s, t = np.meshgrid(*2 * [np.linspace(-1, 1, side)])
+    image = (s**2 + t**2 < 0.3) + 0.3 * np.sin(9 * s * t)
+    b = blur(image) + 0.01 * np.random.default_rng(0).standard_normal(side**2)
+    return Case(f"deblurring {side} × {side} by FFT", blur, blur, b, side**2, damp=0.02)
+
+
+def counted_cases(size: Size, n: int | None = None) -> Iterator[Case]:
+    """The public matrices, and four synthetic spectra, of which three have n values."""
     for name in problems.PUBLIC[: size(len(problems.PUBLIC), 1)]:
         A, b = problems.public(name)
-        yield _of_matrix(name, A, b)
-    n = size(20_000, 60)
+        yield of_matrix(name, A, b)
+    n = n or size(20_000, 60)
     yield _blur(size(1500, 60))
     yield _of_spectrum("σᵢ = 1/i", 1 / np.arange(1.0, n + 1), damp=1e-3)
     outliers = np.r_[np.geomspace(1, 1e-3, 30), np.linspace(1e-4, 1e-5, n - 30)]

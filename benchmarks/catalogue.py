@@ -14,6 +14,7 @@ TABLES = {
     "products": ["products.beside_scipy"],
     "chains": ["chains.beside_galahad"],
     "validation": ["validation.unknown_noise"],
+    "bounded": ["bounded.non_negative"],
     "costly": ["costly.deblurring", "costly.network"],
     "auto": ["automatic.cheap_operator", "automatic.public_matrices"],
     "stored": [

@@ -4,27 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 import pylops
-import scipy.fft
 
 import lsqsolve
-from benchmarks.cases import Case, Counted
+from benchmarks.cases import Case, Counted, fft_deblurring
 from benchmarks.harness import Row, Size, best_of, compare, require_close
 from benchmarks.problems import NO_TESTS, scipys
 from benchmarks.products import FINEST, scipy_iterations
-
-
-def _deblurring(side: int) -> Case:
-    """A disc on a wave, under a periodic Gaussian blur, with noise."""
-    rows, columns = scipy.fft.fftfreq(side)[:, None], scipy.fft.rfftfreq(side)
-    transfer = np.exp(-2 * (np.pi * side / 64) ** 2 * (rows**2 + columns**2))
-
-    def blur(x):
-        return scipy.fft.irfft2(transfer * scipy.fft.rfft2(x.reshape(side, side))).ravel()
-
-    s, t = np.meshgrid(*2 * [np.linspace(-1, 1, side)])
-    image = (s**2 + t**2 < 0.3) + 0.3 * np.sin(9 * s * t)
-    b = blur(image) + 0.01 * np.random.default_rng(0).standard_normal(side**2)
-    return Case(f"deblurring {side} × {side} by FFT", blur, blur, b, side**2, damp=0.02)
 
 
 def _network(samples: int, inputs: int = 8, hidden: int = 64) -> Case:
@@ -72,7 +57,7 @@ def _time_to_solution(case: Case, size: Size) -> Iterator[Row]:
 
 
 def deblurring(size: Size) -> Iterator[Row]:
-    yield from _time_to_solution(_deblurring(size(256, 32)), size)
+    yield from _time_to_solution(fft_deblurring(size(256, 32)), size)
 
 
 def network(size: Size) -> Iterator[Row]:

@@ -17,7 +17,7 @@ from problems import (
     solved,
 )
 
-from lsqsolve import LSMR, LSQR, LSRT, LSTR, Action, ProtocolError, Status, load
+from lsqsolve import BLLS, LSMR, LSQR, LSRT, LSTR, Action, ProtocolError, Status, load
 
 
 class Backend:
@@ -156,6 +156,30 @@ def check_mistakes(backend, kind, folder):
         A[-1, -1] = 1
         with pytest.raises(ProtocolError, match="after RESET"):
             backend.serve(backend.make(kind, A, b), A, b[::-1].copy())
+
+
+def check_bounds(backend, folder):
+    """With a sketch that fills, or with columns so uneven that the steps need care."""
+    for dtype, rows, spread in [("f", 8, 0), ("d", 8, 0), ("d", "auto", 8)]:
+        if dtype not in backend.dtypes:
+            continue
+        A, b = random_problem(dtype=dtype)
+        A, lower = A * np.logspace(0, -spread, 12, dtype=dtype), np.arange(12, dtype=dtype) / -64
+        mine, options = backend.like_x(lower), {"reorthogonalise": rows, **backend.options}
+        solver = BLLS(backend.like_b(b), mine.shape[0], bounds=(mine, None), **options)
+        backend.serve(solver, A, b, 13)
+        solver.save(folder / "solver")
+        for each in load(folder / "solver", **backend.options), copy.copy(solver), solver:
+            backend.serve(each, A, b)
+            x = backend.whole_x(each.x)
+            assert (type(each.x), each.x.dtype, each.x.device) == (
+                type(mine),
+                mine.dtype,
+                mine.device,
+            )
+            gradient = A.T @ (A @ x - b) / np.linalg.norm(A, axis=0)
+            assert 0 < np.sum(x == lower) < np.sum(x >= lower) == 12
+            assert np.abs(np.where(x == lower, gradient.clip(None, 0), gradient)).max() < 1e-4
 
 
 def check_illc1850(backend, kind, folder):

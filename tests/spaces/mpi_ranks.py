@@ -5,6 +5,7 @@ import time
 import warnings
 from pathlib import Path
 
+import conformance
 import numpy as np
 import pytest
 from conformance import CHECKS, Backend
@@ -22,7 +23,7 @@ from problems import (
     solved,
 )
 
-from lsqsolve import LSCV, Action, CheckpointError, Operator, Status, load
+from lsqsolve import LSCV, Action, CheckpointError, Operator, Status, blls, load
 from lsqsolve.solvers._solver import stepper_of
 from lsqsolve.spaces import MPISpace
 
@@ -216,6 +217,19 @@ def check_the_probe_ignores_the_split(backend, kind, folder):
         drive(serial := LSCV(b, 30, local_size=30), A, b)
         assert solver.info.multiplier == pytest.approx(serial.info.multiplier, rel=1e-6)
         assert_close(backend.whole_x(solver.x), serial.x, 1e-6)
+
+
+def check_bounds(backend, kind, folder):
+    if kind.__name__ != "LSQR":
+        return
+    conformance.check_bounds(backend, folder)
+    if backend.layout in ("rows", "idle") and WORLD.size > 1:
+        A, b = random_problem()
+        mine = A[backend.share(30, WORLD)], backend.like_b(b)
+        options = {"bounds": (0, 0.2), "damp": 1, "precond": np.arange(1.0, 13)}
+        assert_close(blls(*mine, **options, **backend.options).x, blls(A, b, **options).x, 1e-6)
+        with pytest.raises(ValueError, match="the ranks differ in bounds"):
+            blls(*mine, bounds=(0, 1 if LAST else None), **backend.options)
 
 
 def check_many_spaces(backend, kind, folder):

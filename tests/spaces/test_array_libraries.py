@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conformance import CHECKS, Backend
+from conformance import CHECKS, Backend, check_bounds
 from inverse_problems import inverse
 from problems import (
     Oracle,
@@ -19,6 +19,7 @@ from lsqsolve import (
     LSQR,
     LSRT,
     Operator,
+    blls,
     check_adjoint,
     check_solution,
     load,
@@ -46,6 +47,19 @@ def backend(request, monkeypatch):
 )
 def test_conformance(library, check, kind, tmp_path, monkeypatch):
     check(opened(library, monkeypatch), kind, tmp_path)
+
+
+@pytest.mark.parametrize("library", [Backend, Strict, Torch, TorchDevice, JaxSingle])
+def test_bounds(library, tmp_path, monkeypatch):
+    backend = opened(library, monkeypatch)
+    check_bounds(backend, tmp_path)
+    if library is JaxSingle:  # which would take seconds to compile the rest
+        return
+    A, b = random_problem(dtype="f")
+    B, options = np.stack([b, -b], axis=1), {"bounds": (0, 0.2), "damp": 1, "precond": "columns"}
+    ours, expected = blls(backend.put(A), backend.put(B), **options), blls(A, B, **options)
+    assert_close(backend.get(ours.x), expected.x, 1e-4)
+    assert backend.get(ours.active).tolist() == expected.active.tolist()
 
 
 @pytest.mark.parametrize("kind", [LSMR, LSRT])
