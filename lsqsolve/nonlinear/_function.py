@@ -9,6 +9,7 @@ import numpy as np
 from attrs import asdict, evolve, field, frozen
 
 from lsqsolve._warn import warn
+from lsqsolve.backends import outside_compilers
 from lsqsolve.drivers._covariance import Covariance, CovarianceRequest
 from lsqsolve.drivers._loop import Path, Watch, drive_watched
 from lsqsolve.drivers._saving import resumed_or
@@ -91,6 +92,7 @@ class NlsResult:
 
 
 @showing_options(NlsOptions)
+@outside_compilers
 def nls(
     residual: Function,
     x0: Any,
@@ -183,33 +185,38 @@ def nls(
             inverse_scale = flat(inverse_scale, "inverse_scale", model.x_layout)
     facts = {"whether jacobian is given": jacobian is not None, "covariance": request}
     require_same(space, watch.facts() | facts)
-    r0 = model.begin(weights)
-    options.setdefault("check_jacobian", not model.uses_differences)
-    solver = NLS(model.x0, r0.shape[0], bounds=model.box, inverse_scale=inverse_scale, **options)
-    if checkpoint is not None:
-        stepper_of(solver).origin = (*model.vectors.fingerprint(r0), solver.info.x_norm)
-        solver = resumed_or(solver, checkpoint, given=given, check=partial(_require_same, solver))
-    stepper_of(solver).layout = model.x_layout
-    drive_watched(Server(solver, model, r0), watch)
+    with model.vectors.on_device():
+        r0 = model.begin(weights)
+        options.setdefault("check_jacobian", not model.uses_differences)
+        solver = NLS(
+            model.x0, r0.shape[0], bounds=model.box, inverse_scale=inverse_scale, **options
+        )
+        if checkpoint is not None:
+            stepper_of(solver).origin = (*model.vectors.fingerprint(r0), solver.info.x_norm)
+            solver = resumed_or(
+                solver, checkpoint, given=given, check=partial(_require_same, solver)
+            )
+        stepper_of(solver).layout = model.x_layout
+        drive_watched(Server(solver, model, r0), watch)
 
-    info = solver.info
-    if not info.converged and info.reason is not Reason.STOPPED:
-        message = f"NLS did not converge: {info.reason.message} {_ADVICE.get(info.reason, '')}"
-        warn(message.rstrip(), ConvergenceWarning)
-    vectors, box = model.vectors, model.box
-    active = (
-        box.active(solver.x) if box else vectors.xp.zeros_like(solver.x, dtype=vectors.xp.int32)
-    )
-    return NlsResult(
-        x=solver.unflatten(vectors.copy(solver.x)),
-        status=solver.status,
-        info=info,
-        solver=solver,
-        history=solver.history,
-        residual=model.shaped_residual(solver.r),
-        active=solver.unflatten(active),
-        covariance=request and _covariance(request, solver, model, vectors.to_numpy(active)),
-    )
+        info = solver.info
+        if not info.converged and info.reason is not Reason.STOPPED:
+            message = f"NLS did not converge: {info.reason.message} {_ADVICE.get(info.reason, '')}"
+            warn(message.rstrip(), ConvergenceWarning)
+        vectors, box = model.vectors, model.box
+        active = (
+            box.active(solver.x) if box else vectors.xp.zeros_like(solver.x, dtype=vectors.xp.int32)
+        )
+        return NlsResult(
+            x=solver.unflatten(vectors.copy(solver.x)),
+            status=solver.status,
+            info=info,
+            solver=solver,
+            history=solver.history,
+            residual=model.shaped_residual(solver.r),
+            active=solver.unflatten(active),
+            covariance=request and _covariance(request, solver, model, vectors.to_numpy(active)),
+        )
 
 
 def _covariance(request: CovarianceRequest, solver: NLS, model: Model, active: Any) -> Any:

@@ -5,7 +5,7 @@ import pytest
 from problems import Oracle, assert_close, each_solver, make, one_call, random_problem, scaling_name
 from spaces.imitation_cupy import Array, Device, Sparse, operations
 
-from lsqsolve import Action, check_adjoint, check_solution, lsqr
+from lsqsolve import Action, check_adjoint, check_solution, lsqr, nls
 
 pytest.importorskip("array_api_compat")
 
@@ -59,3 +59,13 @@ def test_a_sparse_matrix_is_not_converted_at_every_product(format):
     assert operations.count("tocsr") == (format in ("coo", "dia"))
     assert_close(x.get(), Oracle(A, b).damped(), 1e-6)
     assert_close(lsqr(matrix, Array(b), precond="columns").x.get(), x.get(), 1e-6)
+
+
+@pytest.mark.parametrize("bounds", [None, (-9.0, 9.0)])
+def test_a_fit_works_on_the_device_of_x0(bounds):
+    A, b = random_problem()
+    with Device(1):
+        matrix, rhs, x0 = Array(A), Array(b), Array(np.ones(12))
+    x = nls(lambda x: matrix @ x - rhs, x0, jacobian=lambda x: matrix, bounds=bounds).x
+    assert x.device == Device(1)
+    assert_close(x.get(), Oracle(A, b).damped(), 1e-6)
