@@ -84,7 +84,7 @@ def _bundle_adjustment(n: int) -> Row:
     def ours() -> None:
         ends["ours"] = nls(*arguments, callback=watch).info.obj
 
-    seconds, _ = best_of({"theirs": theirs, "ours": ours}, 2)
+    seconds, _ = best_of({"theirs": theirs, "ours": ours}, 3)
     case = f"bundle adjustment, {len(problem.start):,} unknowns, sparse J"
     if not ends["ours"] <= ends["theirs"] * (1 + 1e-12):
         raise AssertionError(f"{case}: the objectives are {ends}")
