@@ -104,7 +104,7 @@ def _run(solve: Callable[[_Trial], None], case: Case, size: Size) -> _Trial:
 
 def _cases(size: Size) -> Iterator[Case]:
     yield from (case for case in counted_cases(size, size(2000, 60)) if case.b.dtype.kind == "f")
-    scan = inverse("tomography", size(32, 6))
+    scan = inverse("tomography, many views", size(32, 6))
     name = f"tomography, {scan.A.shape[1]:,} pixels"
     yield of_matrix(name, scan.A, scan.data(0.01), damp=0.01 * scan.s[0])
     yield fft_deblurring(size(64, 8))
