@@ -12,6 +12,7 @@ from benchmarks.harness import Row, Size, UnavailableError
 
 TABLES = {
     "products": ["products.beside_scipy"],
+    "recycling": ["recycling.later_solves"],
     "chains": ["chains.beside_galahad"],
     "validation": ["validation.unknown_noise"],
     "bounded": ["bounded.non_negative"],

@@ -38,7 +38,10 @@ def _time_to_solution(case: Case, size: Size) -> Iterator[Row]:
         return lsqsolve.lsqr(operator, case.b, damp=case.damp).x
 
     accuracy = max(case.backward_error(ours()), FINEST)
-    products, iterations = operator.products, scipy_iterations("lsqr", case, accuracy)
+    products, iterations = (
+        operator.products,
+        scipy_iterations("lsqr", case, case.backward_error, accuracy),
+    )
 
     def pylops_lsqr():
         options = {"damp": case.damp, "niter": iterations, "calc_var": False} | NO_TESTS

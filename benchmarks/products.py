@@ -2,8 +2,9 @@
 
 import contextlib
 import inspect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import scipy.sparse.linalg as sla
 
@@ -21,8 +22,10 @@ class _AccurateError(Exception):
     """Ends a peer's solve."""
 
 
-def scipy_iterations(method: str, case: Case, accuracy: float) -> int:
-    """The first iteration at which SciPy's x has this backward error, or else its last."""
+def scipy_iterations(
+    method: str, case: Case, error: Callable[[Any], float], accuracy: float
+) -> int:
+    """The first iteration at which the error of SciPy's x is this small, or else its last."""
     solve, iterations = getattr(sla, method), 0
 
     def watch() -> None:
@@ -30,7 +33,7 @@ def scipy_iterations(method: str, case: Case, accuracy: float) -> int:
         frame = inspect.currentframe()  # SciPy has no callback, so x is read from its frame
         while frame.f_code is not solve.__code__:
             frame = frame.f_back
-        if iterations and case.backward_error(frame.f_locals["x"]) <= accuracy:
+        if iterations and error(frame.f_locals["x"]) <= accuracy:
             raise _AccurateError
         iterations += 1
 
@@ -44,7 +47,7 @@ def _count(method: str, case: Case) -> tuple[Row, bool]:
     operator = Counted(case)
     result = getattr(lsqsolve, method)(operator, case.b, damp=case.damp)
     accuracy = max(case.backward_error(result.x), FINEST)
-    iterations = scipy_iterations(method, case, accuracy)
+    iterations = scipy_iterations(method, case, case.backward_error, accuracy)
     name = f"{method}, {case.name}"
     row = compare_counts(name, f"SciPy {method}", operator.products, 2 * iterations + 1)
     notes = [row.detail, f"backward error {accuracy:.0e}"]

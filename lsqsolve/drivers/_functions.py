@@ -111,6 +111,7 @@ def lsqr(
         A nonsingular P, such that AP is better conditioned than A. A vector stands for a diagonal,
         and "columns" gives AP columns of unit length. The problem stays the same. For a stored A,
         "cholesky" factorises the normal matrix, and "auto" does so only once that seems to pay.
+        A `Recycler` learns P from the solves that it is given to.
     penalty : array or operator, optional
         L, by default the identity: a vector for a diagonal, which may hold zeros, or a matrix or
         an operator with n columns. It acts only if ``damp`` is above 0.

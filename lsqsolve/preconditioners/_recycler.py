@@ -5,7 +5,7 @@ from typing import Any
 
 from attrs import asdict, define, evolve, frozen
 
-from lsqsolve._arguments import count
+from lsqsolve._arguments import positive
 from lsqsolve._warn import warn
 from lsqsolve.krylov._recycled import Recycled
 from lsqsolve.protocol import Info, ProtocolError, Status
@@ -107,8 +107,8 @@ class Recycler:
     __slots__ = ("_experience", "_spent_x")
     __array_ufunc__ = None  # so that A @ P is refused, and makes no array of objects
 
-    def __init__(self, memory: int = AUTOMATIC_MEMORY) -> None:
-        self._experience = Experience(count(memory, "memory"))
+    def __init__(self, memory: float = AUTOMATIC_MEMORY) -> None:
+        self._experience = Experience(int(positive(memory, "memory")))
         self._spent_x: Vector | None = None
 
     def __matmul__(self, v: Any) -> Any:

@@ -1,5 +1,6 @@
 """What each MPI rank runs for test_ranks.py: ``python -m mpi4py on_two_ranks.py FOLDER``."""
 
+import copy
 import sys
 import warnings
 from pathlib import Path
@@ -11,7 +12,7 @@ from mpi4py import MPI
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import assert_close, random_problem
 
-from lsqsolve import LSQR, ConvergenceWarning, Operator, lsqr, lstr, run
+from lsqsolve import LSQR, ConvergenceWarning, Operator, Recycler, lsqr, lstr, run
 from lsqsolve.spaces import MPISpace
 
 WORLD = MPI.COMM_WORLD
@@ -83,6 +84,37 @@ def check_standard_errors():
     assert_allclose(together, lsqr(tall, data, **options).covariance, 1e-6)
 
 
+def check_a_recycler():
+    graded, columns = A * np.geomspace(1, 1e-3, 12), slice(6 * WORLD.rank, 6 * WORLD.rank + 6)
+    graded[:, 0] = graded[:, 1]
+
+    def by_rows(matrix, data, P):
+        return lsqr(matrix[MINE], data[MINE], precond=P, space=SPACE), slice(None)
+
+    def by_both(matrix, data, P):
+        operator = Operator(
+            (len(data[MINE]), 6),
+            lambda v: matrix[MINE] @ np.concatenate(WORLD.allgather(v)),
+            lambda u: WORLD.allreduce(matrix[MINE].T @ u)[columns],
+        )
+        return lsqr(operator, data[MINE], precond=P, space=MPISpace(WORLD, WORLD)), columns
+
+    for solve in by_both, by_rows:
+        P, iterations = Recycler(), []
+        for matrix in graded, graded, 1.01 * graded, graded * np.linspace(1, 2, 12):
+            data = np.sin(b * (1 + len(iterations)))
+            result, own = solve(matrix, data, P)
+            assert_close(result.x, np.linalg.lstsq(matrix, data)[0][own], 1e-5)
+            iterations.append(result.info.iter)
+            P = copy.copy(P)
+        assert max(iterations[1:3]) < 5 < min(iterations[0], iterations[3])
+    P = Recycler()
+    for _ in range(3):
+        by_rows(graded, b, P)
+    with pytest.raises(ValueError, match="a Recycler of 0 vectors"):
+        by_rows(graded, b, P if FIRST else Recycler())
+
+
 def check_many_sides_and_the_recheck():
     B = random_problem(30, 5, seed=1)[0]
     assert_close(lstr(**mine(b=B[MINE]), radius=0.1).x, lstr(A, B, radius=0.1).x, 1e-6)
@@ -135,6 +167,7 @@ if __name__ == "__main__":
     check_a_kill_at_each_point_of_a_save(Path(sys.argv[1]))
     check_penalty_and_history()
     check_standard_errors()
+    check_a_recycler()
     check_many_sides_and_the_recheck()
     check_a_factorisation()
     print("passed")

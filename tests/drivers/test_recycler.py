@@ -172,7 +172,7 @@ def test_where_it_cannot_help_it_costs_little(case):
     assert spent < 1.05 * plain
 
 
-@pytest.mark.parametrize("memory", [100, 20_000])
+@pytest.mark.parametrize("memory", [100, 2e4])
 def test_it_keeps_within_its_memory(memory):
     A, P = graded(), Recycler(memory)
     for seed in range(4):
@@ -278,6 +278,6 @@ def test_mistakes_are_named():
         P.learn(run(LSQR(b, 60), A, b).solver)
     with pytest.raises(ValueError, match="stack the damping"):
         P.learn(lsqr(A, b, damp=1).solver)
-    with pytest.raises(ValueError, match="memory must be at least 1"):
+    with pytest.raises(ValueError, match="memory must be above 0"):
         Recycler(0)
     assert norm(P @ np.ones(60) - 1) > 1  # nothing was lost
