@@ -127,6 +127,18 @@ def test_a_list_of_dampings_keeps_its_digits():
     np.testing.assert_allclose((b / x).detach(), [[1.01, 1.0]], rtol=1e-14)
 
 
+def test_the_columns_of_x_come_as_a_contiguous_matrix():
+    for b in tracked(6, 3), tracked(6, 3).detach():
+        assert autodiff.lsqr(tracked(6, 2).detach(), b).is_contiguous()
+
+
+def test_autocast_leaves_the_gradient_alone():
+    A, b = tracked(6, 2).detach().float().requires_grad_(), tracked(6).float()
+    with torch.autocast("cpu"):
+        found = torch.autograd.grad(autodiff.lsqr(A, b).sum(), A)
+    torch.testing.assert_close(found, torch.autograd.grad(autodiff.lsqr(A, b).sum(), A))
+
+
 def test_a_callback_sees_tensors_and_each_column():
     seen = []
     autodiff.lsqr(tracked(6, 1), tracked(6, 2), callback=lambda solver: seen.append(solver.x))

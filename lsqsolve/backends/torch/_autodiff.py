@@ -7,7 +7,7 @@ import torch
 from lsqsolve.backends import outside_compilers
 from lsqsolve.backends._binding import IN_A_FIT, Implicit, Leaves, Named, Pass
 from lsqsolve.backends.torch._cpu import is_plain
-from lsqsolve.backends.torch._vectors import product
+from lsqsolve.backends.torch._vectors import product, without_autocast
 from lsqsolve.backends.torch._versions import is_transformed, pytree
 
 _REVERSE_ONLY = (
@@ -78,7 +78,7 @@ class _Solve(torch.autograd.Function):  # type: ignore[misc]
         context.function, context.varying = function, range(len(tracked))
         context.save_for_backward(*tracked, *others)  # so that a later change of one is noticed
         context.solution = function.forward([x.detach() for x in tracked], context.varying)
-        return context.solution["x"].clone()
+        return context.solution["x"].clone(memory_format=torch.contiguous_format)
 
     @staticmethod
     @outside_compilers
@@ -97,9 +97,10 @@ class _Solve(torch.autograd.Function):  # type: ignore[misc]
             value = surrogate([x.requires_grad_() for x in values])
         if not value.requires_grad:
             return None, None, *map(torch.zeros_like, values)
-        return None, None, *torch.autograd.grad(value, values, materialize_grads=True)
+        with without_autocast(x_bar.device):
+            return None, None, *torch.autograd.grad(value, values, materialize_grads=True)
 
 
 def call(function: Implicit, tracked: Leaves, others: Leaves) -> Any:
     tensors = [leaf for leaf in others if torch.is_tensor(leaf) and not leaf.is_inference()]
-    return _Solve.apply(function, tensors, *tracked) if tracked else function.forward([], ())["x"]
+    return _Solve.apply(function, tensors, *tracked)

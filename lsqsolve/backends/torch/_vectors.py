@@ -38,14 +38,16 @@ def lasting() -> AbstractContextManager[Any]:
     return torch.inference_mode(False) if torch.is_inference_mode_enabled() else nullcontext()
 
 
+def without_autocast(device: Any) -> AbstractContextManager[Any]:
+    return torch.autocast(device.type, enabled=False) if autocast_eps(device) else nullcontext()
+
+
 def product(matrix: Any, x: Vector) -> Vector:
     """A product of our own, in the solver's precision whatever the caller's settings say."""
     if x.ndim == 2 and x.element_size() == (8 if x.is_complex() else 4) and rounds_block_products():
         return torch.stack([product(matrix, column) for column in x.T]).T
-    if autocast_eps(x.device):
-        with torch.autocast(x.device.type, enabled=False):
-            return matrix @ x
-    return matrix @ x
+    with without_autocast(x.device):
+        return matrix @ x
 
 
 class TorchVectors(ArrayVectors):
