@@ -332,6 +332,8 @@ class CheckpointError(ValueError):
 class ConvergenceWarning(RuntimeWarning):
     """A solve ended without converging, and the caller had not asked it to stop.
 
+    A nonlinear fit also gives it for variables that have no effect where it ends.
+
     Examples
     --------
     To make an unconverged solve raise, turn the warning into an error.

@@ -10,7 +10,7 @@ from math import sqrt
 from attrs import define
 
 from lsqsolve._warn import warn
-from lsqsolve.nonlinear._entries import dot_u, dot_v, irregular, larger, only, reciprocal
+from lsqsolve.nonlinear._entries import dot_u, dot_v, irregular, larger, reciprocal
 from lsqsolve.nonlinear._evaluation import Evaluation
 from lsqsolve.nonlinear._termination import Situation
 from lsqsolve.protocol import Action, AdjointWarning, Reason
@@ -43,12 +43,7 @@ class JacobianCheck:
         sizes = xp.where(at.scaling.longest_ever == 0.0, sizes + 1.0, sizes)  # J may lack a column
         d = irregular(vectors, sizes)
         d = d if dot_v(vectors, point.slope, d) >= 0.0 else -d  # uphill
-        if (
-            box := at.box
-        ) is not None:  # an entry turns round at a bound, and stays put between two
-            t = _SECOND_STEP * _first_t(at.eps)
-            ahead, behind = (box.project(x) == x for x in (point.x + t * d, point.x - t * d))
-            d = xp.where(ahead, d, only(vectors, behind, -d))
+        d = at.turned_inwards(d, _SECOND_STEP * _first_t(at.eps))
         return cls(vectors=vectors, eps=at.eps, direction=d)
 
     @property

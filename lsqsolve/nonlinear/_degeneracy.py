@@ -76,7 +76,7 @@ def nudged(at: Situation) -> VVector:
     sizes = vectors.xp.where(idle(at) | (point.x == 0.0), _sizes_or_one(at), point.x)
     steepness = at.scaling.columns / (MODEST * point.r_norm)
     inverse = larger(vectors, reciprocal(vectors, _nudge_share(at) * sizes), steepness)
-    return point.x + irregular(vectors, reciprocal(vectors, inverse))
+    return point.x + at.turned_inwards(irregular(vectors, reciprocal(vectors, inverse)), 1.0)
 
 
 @define(eq=False, repr=False, kw_only=True)

@@ -66,6 +66,13 @@ class Situation:
         """v, with 0 for the variables that the gradient presses against a bound."""
         return v if self.box is None else v * self.box.free(self.point.x, self.point.slope)
 
+    def turned_inwards(self, d: VVector, t: float) -> VVector:
+        """d, reversed where x + td would leave the box, and 0 where x − td would too."""
+        if (box := self.box) is None:
+            return d
+        ahead, behind = (box.project(x) == x for x in (self.point.x + t * d, self.point.x - t * d))
+        return self.vectors.xp.where(ahead, d, only(self.vectors, behind, -d))
+
     def cut(self, x: VVector) -> VVector:
         """A step's end, brought into the box. It comes to a bound of 0 only by degrees.
 

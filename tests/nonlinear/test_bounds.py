@@ -87,6 +87,12 @@ def test_a_factor_on_its_bound_of_zero_is_a_minimum():
     assert (result.converged, result.x[0]) == (True, 0)
 
 
+@pytest.mark.parametrize("bounds", [(0, INF), (-INF, 0)])
+def test_a_saddle_in_a_corner_is_left(bounds):
+    result = nls(lambda x: x[0] * x[1] * TIMES - 2 * TIMES, [0, 0], bounds=bounds)
+    assert result.x.prod() == pytest.approx(2)
+
+
 def test_a_wrong_column_that_holds_x_on_a_bound_is_found():
     with pytest.warns(RuntimeWarning, match="does not fit|cannot be judged"):
         assert not nls(lambda x: x - 1, [0.0], lambda x: [[-1.0]], bounds=(0, 2)).converged
