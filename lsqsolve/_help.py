@@ -15,9 +15,10 @@ KEYWORD_GROUPS = {
     "Watching and saving": "callback progress history checkpoint checkpoint_every",
     "Memory for fewer products": "reorthogonalise extra_vectors local_size",
     "Vectors": "dtype space keepdims unit_vectors",
-    "Checks": "verify check_products",
+    "Checks": "verify check_products check_jacobian",
     "Printing": "print_level out prefix print_gap start_print stop_print",
-    "Seldom needed": "steihaug_toint fraction_opt itmax_on_boundary bitmax ctest itn_test wantse",
+    "Seldom needed": "steihaug_toint fraction_opt itmax_on_boundary first_step tabulate bitmax "
+    "ctest itn_test wantse",
 }
 _GROUP_OF = {name: title for title, names in KEYWORD_GROUPS.items() for name in names.split()}
 _RANKS = {name: rank for rank, name in enumerate(_GROUP_OF, 1)}

@@ -18,9 +18,8 @@ def why_unconverged(task: Task[Any], info: Info) -> str | None:
         return None
     if info.reason is Reason.NO_CLEAR_MINIMUM:
         return (
-            f"{info.reason.message} Either b is mostly noise, or A gives no way to tell noise from "
-            f"signal. x is the solution for the multiplier {info.multiplier:.3g}. If you know the "
-            "noise level, use lsdp. If A needs no damping, use lsqr."
+            f"{info.reason.message} x is the solution for a best guess, {info.multiplier:.3g}. "
+            "If you know the noise level, use lsdp. If b has no noise, use lsqr."
         )
     text = (
         f"{task.stepper.name} did not converge in {info.iter} iterations "

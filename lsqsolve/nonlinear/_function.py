@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from attrs import asdict, evolve, field, frozen
 
+from lsqsolve._help import PlainHelp
 from lsqsolve._warn import warn
 from lsqsolve.backends import outside_compilers
 from lsqsolve.drivers._covariance import Covariance, CovarianceRequest
@@ -37,7 +38,7 @@ _ADVICE = {
 
 
 @frozen(eq=False)
-class NlsResult:
+class NlsResult(metaclass=PlainHelp):
     """The outcome of `nls`. Printing it gives a short summary.
 
     Attributes

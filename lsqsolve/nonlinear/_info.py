@@ -2,11 +2,12 @@
 
 from attrs import frozen
 
+from lsqsolve._help import PlainHelp
 from lsqsolve.protocol import Reason
 
 
 @frozen(kw_only=True)
-class NlsInfo:
+class NlsInfo(metaclass=PlainHelp):
     """A snapshot of a nonlinear fit, at the best x so far. A norm not yet known is NaN.
 
     Attributes

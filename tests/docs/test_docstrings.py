@@ -75,6 +75,12 @@ def test_help_of_a_record_shows_its_members_and_nothing_of_attrs(name):
     assert all(f"|  {member}" in text for member in members_of(PUBLIC[name]))
 
 
+def test_help_of_a_fit_shows_nothing_of_attrs():
+    result = lsqsolve.nls(lambda x: x - 1, [0.0])
+    for thing in (result, result.info):
+        assert "attrs" not in pydoc.render_doc(type(thing))
+
+
 def test_the_common_keywords_come_first_and_the_rest_in_groups():
     common, _, rest = lsqsolve.lsqr.__doc__.partition("When to stop:\n")
     described = re.findall(r"^ *(\w+) : ", common + rest, re.M)
