@@ -144,27 +144,27 @@ def advance_lsmr(
 def advance_pair(
     x: Array,
     w: Array,
-    twin_x: Array,
-    twin_w: Array,
+    neighbour_x: Array,
+    neighbour_w: Array,
     v: Array,
     step: float,
     carry: float,
-    twin_step: float,
-    twin_carry: float,
+    neighbour_step: float,
+    neighbour_carry: float,
     v_unit: float,
     turn: float,
 ) -> tuple[Array, Array, Array, Array, Array]:
     """The updates of `advance_lsqr` for two iterates with one v, and no sums."""
-    for xi, wi, twin_xi, twin_wi, vi in _pieces(x, w, twin_x, twin_w, v):
+    for xi, wi, neighbour_xi, neighbour_wi, vi in _pieces(x, w, neighbour_x, neighbour_w, v):
         xi += step * wi
-        twin_xi += twin_step * twin_wi
+        neighbour_xi += neighbour_step * neighbour_wi
         unit = v_unit * vi
-        for direction, factor in ((wi, carry), (twin_wi, twin_carry)):
+        for direction, factor in ((wi, carry), (neighbour_wi, neighbour_carry)):
             direction *= factor
             direction += unit
         if turn != 1.0:
             vi *= turn
-    return x, w, twin_x, twin_w, v
+    return x, w, neighbour_x, neighbour_w, v
 
 
 @_quiet

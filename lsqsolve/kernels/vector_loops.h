@@ -81,16 +81,17 @@ LOOP(advance_lsmr) {
 }
 
 LOOP(advance_pair) {
-    REAL *x = vector[0], *w = vector[1], *twin_x = vector[2], *twin_w = vector[3], *v = vector[4];
-    const double step = scalar[0], carry = scalar[1], twin_step = scalar[2], twin_carry = scalar[3],
-                 v_unit = scalar[4], turn = scalar[5];
+    REAL *x = vector[0], *w = vector[1], *v = vector[4];
+    REAL *neighbour_x = vector[2], *neighbour_w = vector[3];
+    const double step = scalar[0], carry = scalar[1], v_unit = scalar[4], turn = scalar[5];
+    const double neighbour_step = scalar[2], neighbour_carry = scalar[3];
     const int turning = turn != 1;
     EACH_GROUP(i, start, stop, {
-        lanes wi = STREAM(w + i), twin_wi = STREAM(twin_w + i), vi = STREAM(v + i);
+        lanes wi = STREAM(w + i), neighbour_wi = STREAM(neighbour_w + i), vi = STREAM(v + i);
         STORE(x + i, STREAM(x + i) + step * wi);
         STORE(w + i, carry * wi + v_unit * vi);
-        STORE(twin_x + i, STREAM(twin_x + i) + twin_step * twin_wi);
-        STORE(twin_w + i, twin_carry * twin_wi + v_unit * vi);
+        STORE(neighbour_x + i, STREAM(neighbour_x + i) + neighbour_step * neighbour_wi);
+        STORE(neighbour_w + i, neighbour_carry * neighbour_wi + v_unit * vi);
         if (turning) STORE(v + i, turn * vi);
     });
 }

@@ -193,22 +193,22 @@ class Vectors:
         self,
         x: Vector,
         w: Vector,
-        twin_x: Vector,
-        twin_w: Vector,
+        neighbour_x: Vector,
+        neighbour_w: Vector,
         v: Vector,
         step: float,
         carry: float,
-        twin_step: float,
-        twin_carry: float,
+        neighbour_step: float,
+        neighbour_carry: float,
         v_unit: float,
         next_v_scale: float,
     ) -> tuple[Vector, Vector, Vector, Vector, Vector]:
         """The kernel of that name."""
-        twin_x, twin_w, v, _ = self.advance_lsqr(
-            twin_x, twin_w, v, twin_step, twin_carry, v_unit, 1.0, 1.0
+        neighbour_x, neighbour_w, v, _ = self.advance_lsqr(
+            neighbour_x, neighbour_w, v, neighbour_step, neighbour_carry, v_unit, 1.0, 1.0
         )
         x, w, v, _ = self.advance_lsqr(x, w, v, step, carry, v_unit, next_v_scale, 1.0)
-        return x, w, twin_x, twin_w, v
+        return x, w, neighbour_x, neighbour_w, v
 
     def fetch(self, values: Sequence[Scalar]) -> list[Any]:
         """Bring scalars to the host, in one transfer."""
