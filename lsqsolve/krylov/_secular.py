@@ -31,32 +31,12 @@ class Trial:
 class Rule:
     """One equation for λ. A subclass gives the methods, and whichever defaults do not suit it."""
 
-    __slots__ = ()
-
-    @property
-    def direct_damp(self) -> float | None:
-        """The damping with which a single pass of LSQR can begin, if there is one."""
-        return None
-
-    @property
-    def bound(self) -> float:
-        """The greatest ‖x‖ allowed. That single pass gives way to a search where it gets there."""
-        return inf
-
-    @property
-    def stops_at_bound(self) -> bool:
-        """Whether to deliver the point where it gets there, with no search."""
-        return False
-
-    @property
-    def itmax_on_bound(self) -> int | None:
-        """The most iterations that such a search may take."""
-        return None
-
-    @property
-    def residual_bound(self) -> float:
-        """The ‖r‖ at which that single pass gives way to a search, if it gets so low."""
-        return -inf
+    direct_damp: float | None = None  # with which a single pass of LSQR can begin, if there is one
+    # That pass gives way to a search where ‖x‖ rises to `bound`, or ‖r‖ falls to `residual_bound`.
+    bound: float = inf
+    residual_bound: float = -inf
+    stops_at_bound: bool = False  # whether to deliver that point instead, with no search
+    itmax_on_bound: int | None = None  # the most iterations that the search may take
 
     def next_damp(self, trial: Trial) -> float:
         """Take a Newton step."""

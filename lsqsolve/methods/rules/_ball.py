@@ -7,33 +7,23 @@ monotonically and quadratically.
 
 from math import sqrt
 
-from attrs import define
-
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._secular import Rule, Trial
 
 
-@define(eq=False, repr=False)
 class Ball(Rule):
-    radius: float
-    stops_at_bound: bool = False
-    itmax_on_bound: int | None = None
+    direct_damp = 0.0
 
-    @property
-    def direct_damp(self) -> float:
-        return 0.0
-
-    @property
-    def bound(self) -> float:
-        return self.radius
+    def __init__(self, radius: float, stops: bool = False, itmax: int | None = None) -> None:
+        self.bound, self.stops_at_bound, self.itmax_on_bound = radius, stops, itmax
 
     def next_damp(self, trial: Trial) -> float:
         mean = max(trial.mean_singular_value, trial.damp)
-        shift = (trial.damp / mean) ** 2 + (trial.x_norm - self.radius) / self.radius
+        shift = (trial.damp / mean) ** 2 + (trial.x_norm - self.bound) / self.bound
         return mean * sqrt(shift) if shift > 0.0 else 0.0
 
     def damp_at(self, trial: Trial, slack: float) -> float:
-        return trial.damp if trial.x_norm >= self.radius * (1.0 - slack) else 0.0
+        return trial.damp if trial.x_norm >= self.bound * (1.0 - slack) else 0.0
 
     def gain(self, trial: Trial, fit: float, b_norm: float) -> float:
         damped = trial.damp * (trial.x_norm / b_norm)

@@ -7,25 +7,17 @@ rises to it monotonically and quadratically.
 
 from math import inf, sqrt
 
-from attrs import define
-
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._secular import Rule, Trial
 
 _ROUNDING = 2.0**-49  # of ‖r‖ from the bidiagonal, which is held in double precision
 
 
-@define(eq=False, repr=False)
 class Discrepancy(Rule):
-    noise: float
+    direct_damp = 0.0
 
-    @property
-    def direct_damp(self) -> float:
-        return 0.0
-
-    @property
-    def residual_bound(self) -> float:
-        return self.noise
+    def __init__(self, noise: float) -> None:
+        self.noise = self.residual_bound = noise
 
     def next_damp(self, trial: Trial) -> float:
         mean = max(trial.mean_singular_value, trial.damp)

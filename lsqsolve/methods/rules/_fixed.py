@@ -1,12 +1,9 @@
 """The rule for a multiplier that is chosen by other means, and so does not depend on x."""
 
-from attrs import define
-
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._secular import Rule, Trial
 
 
-@define(eq=False, repr=False)
 class Fixed(Rule):
     damp: float = 0.0
 

@@ -7,8 +7,6 @@ rises to it monotonically and quadratically. Logarithms keep the powers in range
 
 from math import exp, inf, log, log1p, sqrt
 
-from attrs import define
-
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._secular import Rule, Trial
 
@@ -19,14 +17,10 @@ def _exp(z: float) -> float:
     return exp(z) if z < _LARGEST_EXPONENT else inf
 
 
-@define(eq=False, repr=False)
 class Penalty(Rule):
-    sigma: float
-    p: float
-
-    @property
-    def direct_damp(self) -> float | None:
-        return sqrt(self.sigma) if self.p == 2.0 else None
+    def __init__(self, sigma: float, p: float) -> None:
+        self.sigma, self.p = sigma, p
+        self.direct_damp = sqrt(sigma) if p == 2.0 else None
 
     def next_damp(self, trial: Trial) -> float:
         x_norm, mean, q = trial.x_norm, max(trial.mean_singular_value, trial.damp), self.p - 2.0
