@@ -1,8 +1,8 @@
 """A test of the caller's adjoint that costs no product, and that shows how inexact products are.
 
 With a true adjoint, αₖ₊₁v̂ₖ₊₁ is orthogonal to the search direction w, which is made of earlier v̂.
-Rounding makes their inner product about eps·‖A‖, times ‖A‖/β or ‖A‖/α for each vector normalised
-so far. `trust` is the reciprocal of those factors, so a near breakdown raises no alarm.
+Rounding makes their inner product about eps·‖A‖, and each vector normalised so far magnifies that
+by ‖A‖/β or ‖A‖/α. `trust` undoes those factors, so that a near breakdown raises no alarm.
 """
 
 from attrs import define

@@ -4,8 +4,7 @@ from array import array
 
 from attrs import define, field
 
-from lsqsolve.krylov._column import Column
-from lsqsolve.krylov._column import Entries as Entries
+from lsqsolve.krylov._column import Column, Entries
 from lsqsolve.krylov._golub_kahan import Bookmark, GolubKahan
 
 

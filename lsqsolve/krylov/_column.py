@@ -38,6 +38,10 @@ class Column:
         """What rounding may leave of Aᵀû along the earlier v̂, as a fraction of ‖A‖."""
         return 0.0
 
+    def zeros(self) -> VVector:
+        """A new zero vector like v."""
+        return self.vectors.zeros(self.vectors.size(self.v))
+
     def scale_v(self) -> None:
         if self.next_v_scale != 1.0:
             self.v = self.vectors.scale(self.v, self.next_v_scale)

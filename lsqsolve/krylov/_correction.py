@@ -12,7 +12,7 @@ second order. The secular equation is solved along that line, with measured leng
 from collections.abc import Sequence
 from math import hypot, inf, sqrt
 
-from attrs import define
+from attrs import define, evolve
 
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
 from lsqsolve.krylov._point import Point, other_leg
@@ -70,12 +70,8 @@ class SecularCorrector:
 
     def correct(self, *, blend: bool) -> SecularCorrection | None:
         """The better of the point on the line and x scaled into the region. None on overflow."""
-        vectors, x, other, size = (
-            self.iterate.vectors,
-            self.iterate.x,
-            self.neighbour.x,
-            self.goal.x_norm,
-        )
+        vectors, size = self.iterate.vectors, self.goal.x_norm
+        x, other = self.iterate.x, self.neighbour.x
         a = 1.0 if vectors.is_safe(size * size) else vectors.normaliser(size)
         pairs = (x, x), (x, other), (other, other)
         xx, xo, oo = vectors.read((), [vectors.dot(*pair, a, a) for pair in pairs])
@@ -94,12 +90,8 @@ class SecularCorrector:
         r_norm = other_leg(hypot(qr.phi_bar, qr.psi_norm) * b_norm, qr.damp * x_norm)
         if r_norm < 0.1 * qr.damp * x_norm:
             r_norm = project(self.entries, self.k, qr.damp, b_norm).r_norm
-        return Trial(
-            damp=qr.damp,
-            x_norm=x_norm,
-            r_norm=r_norm,
-            mean_singular_value=self.goal.mean_singular_value,
-        )
+        mean = self.goal.mean_singular_value
+        return Trial(damp=qr.damp, x_norm=x_norm, r_norm=r_norm, mean_singular_value=mean)
 
     def _scaled(self, x: Trial) -> SecularCorrection:
         """cx, with the greatest c ≤ 1 that the rule allows."""
@@ -112,12 +104,7 @@ class SecularCorrector:
         image = max(0.0, 1.0 - r * r - 2.0 * penalty)
         r = hypot(r, sqrt((1.0 - c) * (2.0 * penalty + (1.0 - c) * image)))
 
-        at = Trial(
-            damp=x.damp,
-            x_norm=c * x.x_norm,
-            r_norm=r * b_norm,
-            mean_singular_value=x.mean_singular_value,
-        )
+        at = evolve(x, x_norm=c * x.x_norm, r_norm=r * b_norm)
         at.damp = self.rule.damp_at(at, 8.0 * self.iterate.vectors.eps)
         moved = (at.damp - x.damp) * ((at.damp + x.damp) * c * size)
         excess = hypot((1.0 - c) * self.entries[0], moved)

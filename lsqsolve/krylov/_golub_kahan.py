@@ -19,14 +19,14 @@ of the result, but a product in half precision or by finite differences needs it
 
 from collections.abc import Sequence
 from math import hypot, inf, sqrt
-from typing import Protocol
 
 from attrs import define, field
 
 from lsqsolve.krylov._adjoint_check import ITERATIONS_TESTED, AdjointTest
 from lsqsolve.krylov._column import Column
+from lsqsolve.krylov._iterate import Iterate
 from lsqsolve.krylov._kept import KeptVectors
-from lsqsolve.spaces._base import Scalar, UVector, Vector, Vectors, VVector
+from lsqsolve.spaces._base import Scalar, UVector, Vectors, VVector
 from lsqsolve.spaces._dtypes import is_below_double
 
 # The range of ‖u‖². It is narrow because the caller may work in a lower precision than we do.
@@ -36,16 +36,6 @@ _SHORTEST, _LONGEST = 2.0**-32, 2.0**32
 def unit_factor(length: float, vectors: Vectors) -> float:
     """A power of two that brings a length well within a factor of 2 of 1, or 1 if it is there."""
     return 1.0 if 0.55 < abs(length) < 1.8 else vectors.normaliser(length * 0.5**0.5)
-
-
-class DeferredDots(Protocol):
-    """An iterate, whose inner products are read together with α to save a reduction."""
-
-    w: Vector
-
-    def unread_dots(self) -> Sequence[Scalar]: ...
-
-    def set_dots(self, dots: Sequence[float]) -> None: ...
 
 
 @define(eq=False, repr=False, kw_only=True)
@@ -118,7 +108,7 @@ class GolubKahan(Column):
             self.largest, self.rounding = beta, vectors.eps * beta
         return True
 
-    def absorb_adjoint(self, iterate: DeferredDots) -> bool:
+    def absorb_adjoint(self, iterate: Iterate) -> bool:
         """Find α from the new v, which completes a column. False if v is not finite."""
         vectors, k, s = self.vectors, self.k + 1, self.u_length
         length, kept = None, self.kept
@@ -166,7 +156,7 @@ class GolubKahan(Column):
             self.u_lower = self.vectors.scale(self.u_lower, factor)
         return factor
 
-    def _complete_v(self, k: int, iterate: DeferredDots) -> float:
+    def _complete_v(self, k: int, iterate: Iterate) -> float:
         """Return ‖v‖, with all that the usual case can skip, as a rule still in a single read."""
         vectors, s = self.vectors, abs(self.u_length)
         if self.u_lower is not None:
@@ -184,7 +174,7 @@ class GolubKahan(Column):
             if test:
                 along_w = values.pop(0)
             if dots:
-                iterate.set_dots(values[len(sums) :])
+                iterate.dots = values[len(sums) :]
             return vectors.root(square, None, self.v), values[: len(sums)]
 
         if self.kept is not None and self.kept.is_used and k > 0 and s:

@@ -21,14 +21,15 @@ from lsqsolve.spaces._dtypes import is_below_double
 Measure = Callable[[Sequence[Scalar]], tuple[float, Sequence[float]]]
 Targets = Sequence[tuple[Block, int]]  # each block, with the number of its rows to use
 
-_MUCH = 0.5  # the part removed, beside the part left, that calls for another round
-_LITTLE = 1e-3  # such a part, below which what is left cannot be rounding
+# Bounds on the length that a round removes, as a fraction of the length that it leaves.
+_MUCH = 0.5  # above this, another round is needed
+_LITTLE = 1e-3  # below this, what is left cannot be rounding
 
 
 @define(eq=False, repr=False)
 class GramSchmidt:
     real_only: bool = False
-    in_doubt: bool = True  # whether large imaginary overlaps would still show that
+    in_doubt: bool = True  # whether large imaginary overlaps may still set `real_only`
 
     def apply(
         self, column: Column, targets: Targets, size: float, measure: Measure
@@ -60,7 +61,7 @@ class GramSchmidt:
         length, squares = measure([block.square(c, 1.0 / size) for block, c in parts])
         real, imaginary = sqrt(sum(squares[: len(targets)])), sqrt(sum(squares[len(targets) :]))
 
-        # Rounding would make the two alike, and small unless β is.
+        # Rounding alone makes the real and imaginary overlaps alike, and small unless β is tiny.
         noise = 1e-4 if is_below_double(column.vectors.eps) else 1e-10
         is_large = imaginary > max(4.0 * real, noise)
         if self.in_doubt and is_large and imaginary > column.overlap_of_rounding():

@@ -7,6 +7,7 @@ x is known before it is formed: in time to stop at a boundary, or short of overf
 
 from collections.abc import Sequence
 from math import hypot, inf, nan, sqrt
+from typing import Self
 
 from attrs import define, field
 
@@ -48,6 +49,11 @@ class Iterate:
     dots: Sequence[float] | None = None  # ⟨x, x⟩, ⟨x, w⟩, ⟨w, w⟩, …, with x times x_scale
     x_scale: float = 1.0
 
+    @classmethod
+    def at_zero(cls, column: Column, b_norm: float, **more: VVector) -> Self:
+        x, w = column.zeros(), column.zeros()
+        return cls(vectors=column.vectors, x=x, w=w, rhs_norm=b_norm, **more)
+
     def __attrs_post_init__(self) -> None:
         self.set_bound(self.bound)
 
@@ -86,12 +92,10 @@ class Iterate:
         self.x, self.x_norm = self.vectors.scale(self.x, 0.0), 0.0
 
     def unread_dots(self) -> Sequence[Scalar]:
+        """The process reads these together with α, which saves a reduction."""
         if not self.tracking:
             return ()
         return self.dots or self._measure()
-
-    def set_dots(self, dots: Sequence[float]) -> None:
-        self.dots = dots
 
     def _measure(self) -> Sequence[Scalar]:
         dot, x, w, a = self.vectors.dot, self.x, self.w, self.x_scale

@@ -55,7 +55,7 @@ class KeptVectors:
     first_used: int = 0  # how many of those each v is made orthogonal to
     first_replayed: int = 0  # how many a second pass wants, even if none are used here
     recent: VectorRing | None = None
-    auto_policy: AutoReorthPolicy | None = None  # while it is open how many of the first ones pay
+    auto_policy: AutoReorthPolicy | None = None  # until it has decided on `first_used`
     tolerated: float = 0.0  # the loss of orthogonality at which the policy begins the work
     seam: Seam | None = None  # once the process has gone past the first ones that are used
     gram_schmidt: GramSchmidt = field(factory=GramSchmidt)

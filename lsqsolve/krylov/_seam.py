@@ -31,9 +31,9 @@ class Seam:
 
     @classmethod
     def at(cls, column: Column) -> "Seam":
-        vectors, n = column.vectors, column.vectors.size(column.v)
-        vector = vectors.combine(vectors.zeros(n), column.v, 0.0, column.v_unit)
-        turned = vectors.subtract(vectors.zeros(n), vector, -1j) if vectors.is_complex else None
+        vectors = column.vectors
+        vector = vectors.combine(column.zeros(), column.v, 0.0, column.v_unit)
+        turned = vectors.subtract(column.zeros(), vector, -1j) if vectors.is_complex else None
         size = sqrt(column.alpha) * sqrt(column.beta)
         return cls(k=column.k, size=size, vector=vector, turned=turned)
 
@@ -56,5 +56,5 @@ class Drift:
         self.h_bar = self.w + lag * self.h_bar
         self.x += step * self.h_bar
         self.w = column.seam_overlap - qr.theta / qr.rho * self.w
-        # Far above the part that the rotations give, it is rounding, and must not hold up the end.
+        # A value far above the rotations' part is only rounding, and must not delay the end.
         self.grad = min(column.seam_size * (column.seam_size * abs(self.x)), 100.0 * qr.grad)

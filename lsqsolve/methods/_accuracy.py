@@ -35,7 +35,7 @@ def wanted_gradient(x_norm: float, least_singular_value: float) -> float:
 
 
 def seems_accurate(grad_norm: float, rbar_norm: float, x_norm: float, seen: float) -> bool:
-    """Whether x is, if no σ lies far below the least one seen. ‖r‖/σ bounds the error too."""
+    """Whether x is accurate, unless a σ lies far below those seen. ‖r‖/σ bounds the error too."""
     least = seen / _UNSEEN
     return min(grad_norm, least * rbar_norm) < wanted_gradient(x_norm, least)
 
@@ -57,7 +57,7 @@ def is_accurate(it: Iterate, process: GolubKahan, *, known: float, seen: float) 
     if not seems_accurate(it.least_grad, it.rbar, x_norm, seen):
         return False
     error = min(it.least_grad / it.a_norm / it.rbar, it.rbar / (1.0 + it.a_norm * x_norm))
-    # A digit gained in one such iteration was that of a second copy of a large singular value.
+    # Past the end, a sudden gain comes from finding a large singular value again: no proof.
     is_a_copy = is_past_the_end and other_leg(1.0, 1.0 / it.w_norm) < 0.1
     if is_a_copy or not is_being_confirmed(it):
         it.unconfirmed_error, it.unconfirmed_d_norm = error, it.d_norm

@@ -21,7 +21,7 @@ from lsqsolve.protocol import ConvergenceTest, Reason
 if TYPE_CHECKING:
     from lsqsolve.solvers._options import TwoPassOptions
 
-SURE_TO_REACH = 16.0  # a gradient of this many rounding errors comes before x begins to fit them
+SURE_TO_REACH = 16.0  # the gradient falls to this many rounding errors before x fits them
 
 
 @define(eq=False, repr=False)
@@ -80,8 +80,8 @@ class GradientTest:
         return is_accurate(it, self._process, known=known, seen=1.0 / it.d_norm)
 
     def _judges_x(self, point: Point) -> bool:
-        # Whatever the tolerances, only an accurate least-squares solution shows that no x fits,
-        # or that λ stays at 0 and so gives xtol no bound.
+        # Whatever the tolerances, x must be accurate before we say that no x fits, or that xtol
+        # has no bound because λ is 0.
         needed = self._is_infeasible(point) or (self._options.xtol is not None and not point.damp)
         return needed or not self._options.has_tolerance()
 

@@ -39,7 +39,7 @@ class Method:
     iter_pass2: int = 0
     limit: int = field(default=0, init=False)  # on k
     error_bound: ErrorBound = field(init=False)
-    has_own_start: bool = field(default=False, init=False)  # if a rewind has left its vector in u
+    has_own_start: bool = field(default=False, init=False)  # whether a rewind needs no RESET
     in_second_pass: bool = field(default=False, init=False)  # which no halt or limit cuts short
 
     def adopt(self, options: Any, shape: tuple[int, int], newton_log: NewtonLog | None) -> None:

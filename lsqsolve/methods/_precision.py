@@ -14,7 +14,7 @@ from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._iterate import Iterate
 
 _HOPELESS = 2.0**26  # a condition number at which x has no digits to lose
-NOISE_MARGIN = 8.0  # this many errors of a product are reached before x begins to fit them
+NOISE_MARGIN = 8.0  # a norm falls to this many times a product's error before x fits that error
 
 
 def is_well_damped(damp: float, a_norm: float, product_error: float) -> bool:

@@ -89,6 +89,6 @@ class Rebuild(Stage):
     ) -> Ending:
         iterate = problem.iterate
         if correction is None:  # x has overflowed
-            iterate.x = iterate.vectors.zeros(iterate.vectors.size(iterate.x))
+            iterate.x = problem.process.zeros()
             return Ending(Reason.NOT_FINITE, problem.at_zero())
         return Ending(reason, correction.apply(iterate, problem.neighbour, self.goal))

@@ -124,7 +124,7 @@ class TwoPass(Method):
     def replay(self) -> Column:
         column = self.basis.replay(self.k + 1, self.process)
         if self.iterate.tracking and column.k > 0:
-            self.iterate.set_dots(column.vectors.read((), self.iterate.unread_dots()))
+            self.iterate.dots = column.vectors.read((), self.iterate.unread_dots())
         return column
 
     def _meet_bound(self, direct: Direct) -> Reason | None:

@@ -71,10 +71,6 @@ class TwoPassKeywords(_Keywords, total=False):
     extra_vectors: Whole | None
 
 
-LsrtKeywords = TwoPassKeywords
-LsdpKeywords = TwoPassKeywords
-
-
 class LstrKeywords(TwoPassKeywords, total=False):
     steihaug_toint: bool
     itmax_on_boundary: Whole | None

@@ -3,11 +3,9 @@
 from typing import Any, Unpack
 
 from lsqsolve.methods.validation._method import CrossValidation
-from lsqsolve.methods.validation._traces import Probe
 from lsqsolve.solvers._keywords import TwoPassKeywords, showing_options
-from lsqsolve.solvers._options import LscvOptions, TwoPassOptions
-from lsqsolve.solvers._setup import Beginning
-from lsqsolve.solvers._two_pass import TwoPassSolver, two_pass_parts
+from lsqsolve.solvers._options import LscvOptions
+from lsqsolve.solvers._two_pass import TwoPassSolver
 
 
 @showing_options(LscvOptions)
@@ -52,11 +50,7 @@ class LSCV(TwoPassSolver):
     __slots__ = ()
     _NAME = "LSCV"
     _OPTIONS = LscvOptions
+    _METHOD = CrossValidation
 
     def __init__(self, b: Any, n: int, **options: Unpack[TwoPassKeywords]) -> None:
         super().__init__(b, n, options)
-
-    @staticmethod
-    def _new_method(options: TwoPassOptions, beginning: Beginning) -> CrossValidation:
-        probe = Probe.like(beginning.process.u, beginning.process.vectors)
-        return CrossValidation(probe=probe, **two_pass_parts(options, beginning))

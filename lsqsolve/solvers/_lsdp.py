@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack
 
-from lsqsolve.solvers._keywords import LsdpKeywords, showing_options
+from lsqsolve.solvers._keywords import TwoPassKeywords, showing_options
 from lsqsolve.solvers._options import LsdpOptions
 from lsqsolve.solvers._two_pass import TwoPassSolver
 
@@ -46,11 +46,11 @@ class LSDP(TwoPassSolver):
     _NAME = "LSDP"
     _OPTIONS = LsdpOptions
 
-    def __init__(self, b: Any, n: int, *, noise: float, **options: Unpack[LsdpKeywords]) -> None:
+    def __init__(self, b: Any, n: int, *, noise: float, **options: Unpack[TwoPassKeywords]) -> None:
         super().__init__(b, n, {"noise": noise, **options})
 
     def restart(
-        self, noise: float | None = None, *, extend: bool = True, **changes: Unpack[LsdpKeywords]
+        self, noise: float | None = None, *, extend: bool = True, **changes: Unpack[TwoPassKeywords]
     ) -> None:
         """Make a finished solver solve for another noise level, with the Krylov space that it has.
 

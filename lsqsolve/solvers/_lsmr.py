@@ -3,12 +3,12 @@
 from math import inf
 from typing import Any, Unpack
 
+from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._lsmr_iterate import LsmrIterate
 from lsqsolve.methods._one_pass import OnePass
 from lsqsolve.protocol import Reason
 from lsqsolve.solvers._keywords import LsmrKeywords, showing_options
 from lsqsolve.solvers._options import DampedOptions
-from lsqsolve.solvers._setup import Beginning
 from lsqsolve.solvers._solver import KrylovSolver, stepper_of
 
 FLAGS = {
@@ -57,16 +57,10 @@ class LSMR(KrylovSolver):
     def __init__(self, b: Any, n: int, **options: Unpack[LsmrKeywords]) -> None:
         super().__init__(b, n, options)
 
-    @staticmethod
-    def _new_method(options: DampedOptions, beginning: Beginning) -> OnePass:
-        iterate = LsmrIterate(
-            vectors=beginning.process.vectors,
-            x=beginning.zeros(),
-            w=beginning.zeros(),
-            h_bar=beginning.zeros(),
-            rhs_norm=beginning.b_norm,
-        )
-        return beginning.one_pass(iterate)
+    @classmethod
+    def _new_method(cls, options: DampedOptions, process: GolubKahan, b_norm: float) -> OnePass:
+        iterate = LsmrIterate.at_zero(process, b_norm, h_bar=process.zeros())
+        return OnePass(process=process, iterate=iterate, b_norm=b_norm)
 
     @property
     def flag(self) -> int | None:

@@ -4,12 +4,12 @@ from math import sqrt
 from typing import Any, Unpack
 
 from lsqsolve._warn import warn
+from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
 from lsqsolve.methods._one_pass import OnePass
 from lsqsolve.protocol import Reason
 from lsqsolve.solvers._keywords import LsqrKeywords, showing_options
 from lsqsolve.solvers._options import LsqrOptions
-from lsqsolve.solvers._setup import Beginning
 from lsqsolve.solvers._solver import KrylovSolver, stepper_of
 from lsqsolve.spaces._base import Vector
 
@@ -60,16 +60,11 @@ class LSQR(KrylovSolver):
     def __init__(self, b: Any, n: int, **options: Unpack[LsqrKeywords]) -> None:
         super().__init__(b, n, options)
 
-    @staticmethod
-    def _new_method(options: LsqrOptions, beginning: Beginning) -> OnePass:
-        iterate = LsqrIterate(
-            vectors=beginning.process.vectors,
-            x=beginning.zeros(),
-            w=beginning.zeros(),
-            rhs_norm=beginning.b_norm,
-            variance=beginning.zeros() if options.wantse else None,
-        )
-        return beginning.one_pass(iterate)
+    @classmethod
+    def _new_method(cls, options: LsqrOptions, process: GolubKahan, b_norm: float) -> OnePass:
+        variance = process.zeros() if options.wantse else None
+        iterate = LsqrIterate.at_zero(process, b_norm, variance=variance)
+        return OnePass(process=process, iterate=iterate, b_norm=b_norm)
 
     @property
     def istop(self) -> int | None:

@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack
 
-from lsqsolve.solvers._keywords import LsrtKeywords, showing_options
+from lsqsolve.solvers._keywords import TwoPassKeywords, showing_options
 from lsqsolve.solvers._options import LsrtOptions
 from lsqsolve.solvers._two_pass import TwoPassSolver
 
@@ -48,7 +48,7 @@ class LSRT(TwoPassSolver):
     _OPTIONS = LsrtOptions
 
     def __init__(
-        self, b: Any, n: int, *, sigma: float, p: float = 3.0, **options: Unpack[LsrtKeywords]
+        self, b: Any, n: int, *, sigma: float, p: float = 3.0, **options: Unpack[TwoPassKeywords]
     ) -> None:
         super().__init__(b, n, {"sigma": sigma, "p": p, **options})
 
@@ -58,7 +58,7 @@ class LSRT(TwoPassSolver):
         p: float | None = None,
         *,
         extend: bool = True,
-        **changes: Unpack[LsrtKeywords],
+        **changes: Unpack[TwoPassKeywords],
     ) -> None:
         """Make a finished solver solve for another penalty, with the Krylov space that it has.
 

@@ -9,12 +9,11 @@ from attrs import define, field
 from lsqsolve._arguments import whole_number
 from lsqsolve.krylov._adjoint_check import AdjointTest
 from lsqsolve.krylov._golub_kahan import GolubKahan
-from lsqsolve.krylov._iterate import Iterate
 from lsqsolve.methods._guess import Guess
 from lsqsolve.methods._method import Method
 from lsqsolve.methods._one_pass import OnePass
 from lsqsolve.solvers._declaring import decisive
-from lsqsolve.solvers._options import DampedOptions, Options
+from lsqsolve.solvers._options import Options
 from lsqsolve.solvers._storing import AUTOMATIC_MEMORY, vectors_to_keep
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._box import Box
@@ -56,29 +55,8 @@ class Setup:
         return cls(b=b, n=n, vectors=vectors, space=space, out=out, x0=x0)
 
 
-@define(eq=False, repr=False, kw_only=True)
-class Beginning:
-    """What a new method is made from."""
-
-    process: GolubKahan
-    b_norm: float
-    stacked_damp: float
-    n: int  # on this rank
-
-    def one_pass(self, iterate: Iterate) -> OnePass:
-        return OnePass(
-            process=self.process,
-            iterate=iterate,
-            b_norm=self.b_norm,
-            stacked_damp=self.stacked_damp,
-        )
-
-    def zeros(self) -> Vector:
-        return self.process.vectors.zeros(self.n)
-
-
 def new_stepper(
-    name: str, options: Options, setup: Setup, new_method: Callable[[Any, Beginning], Method]
+    name: str, options: Options, setup: Setup, new_method: Callable[..., Method]
 ) -> Stepper:
     vectors, shape = setup.vectors, agreed_shape(name, options, setup)
     u = vectors.copy(setup.b)
@@ -97,15 +75,12 @@ def new_stepper(
             product_cost=setup.product_cost,
         ),
     )
-    method = new_method(
-        options,
-        Beginning(
-            process=process, b_norm=b_norm, stacked_damp=setup.transform_record.damp, n=setup.n
-        ),
-    )
-    method.iterate.least_a_norm, guess = setup.least_a_norm, None
-    if setup.x0 is not None and isinstance(options, DampedOptions):
-        guess = _place_guess(setup.x0, method, options.damp)
+    method, guess = new_method(options, process, b_norm), None
+    method.iterate.least_a_norm = setup.least_a_norm
+    if isinstance(method, OnePass):
+        method.stacked_damp = setup.transform_record.damp
+        if setup.x0 is not None:
+            guess = _place_guess(setup.x0, method, options.fixed_damp())
     if setup.transform_record.b is not None:  # btol stays relative to the caller's own b
         method.b_norm = setup.transform_record.b[0]
     return Stepper(
@@ -136,11 +111,8 @@ def agreed_shape(name: str, options: Options, setup: Setup) -> tuple[int, int]:
     vectors = setup.vectors
     m, n = vectors.size(setup.b), setup.n
     if vectors.distributed:
-        facts = {
-            "solver": name,
-            "dtype": vectors.dtype,
-            "whether x0 is given": setup.x0 is not None,
-        }
+        has_guess = setup.x0 is not None
+        facts = {"solver": name, "dtype": vectors.dtype, "whether x0 is given": has_guess}
         require_same(setup.space, facts | decisive(options))
         m, n = ranks_of(setup.space).global_shape(m, n)
         require_same_copies(vectors, setup.b, "u", "b")

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, Unpack
 
+from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.methods._method import Method
 from lsqsolve.protocol import Action, Info
 from lsqsolve.solvers._declaring import make_options
 from lsqsolve.solvers._keywords import AnyKeywords
 from lsqsolve.solvers._options import Options
-from lsqsolve.solvers._setup import Beginning, check_stream, new_stepper
 from lsqsolve.solvers._setup import Setup as Setup
+from lsqsolve.solvers._setup import check_stream, new_stepper
 from lsqsolve.solvers._shell import StepObject, holding
 from lsqsolve.solvers._shell import stepper_of as stepper_of
 from lsqsolve.spaces._box import Box
@@ -87,8 +88,8 @@ class KrylovSolver(Solver):
     def _new_stepper(cls, options: Any, setup: Setup) -> Stepper:
         return new_stepper(cls._NAME, options, setup, cls._new_method)
 
-    @staticmethod
-    def _new_method(options: Any, beginning: Beginning) -> Method:
+    @classmethod
+    def _new_method(cls, options: Any, process: GolubKahan, b_norm: float) -> Method:
         raise NotImplementedError
 
     @staticmethod

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from math import nan
-from typing import Any
+from typing import Any, ClassVar
 
 from lsqsolve._arguments import flag
 from lsqsolve.krylov._basis import Basis
+from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
 from lsqsolve.krylov._point import Point
 from lsqsolve.methods._direct import Direct
@@ -13,7 +14,6 @@ from lsqsolve.methods._search import Search
 from lsqsolve.methods._two_pass import TwoPass
 from lsqsolve.solvers._l_curve import LCurve, l_curve
 from lsqsolve.solvers._options import TwoPassOptions
-from lsqsolve.solvers._setup import Beginning
 from lsqsolve.solvers._solver import KrylovSolver, stepper_of
 from lsqsolve.spaces._mpi import raise_on_all_ranks, require_same
 
@@ -22,10 +22,19 @@ class TwoPassSolver(KrylovSolver):
     """The base of the solvers that make two passes."""
 
     __slots__ = ()
+    _METHOD: ClassVar[type[TwoPass]] = TwoPass
 
-    @staticmethod
-    def _new_method(options: TwoPassOptions, beginning: Beginning) -> TwoPass:
-        return TwoPass(**two_pass_parts(options, beginning))
+    @classmethod
+    def _new_method(cls, options: TwoPassOptions, process: GolubKahan, b_norm: float) -> TwoPass:
+        at_zero = Point(r_norm=b_norm, x_norm=0.0, grad_norm=nan, damp=0.0)
+        return cls._METHOD(
+            process=process,
+            iterate=LsqrIterate.at_zero(process, b_norm),
+            neighbour=LsqrIterate.at_zero(process, b_norm),
+            b_norm=b_norm,
+            basis=Basis(),
+            stage=Search(at_zero) if options.rule().direct_damp is None else Direct(),
+        )
 
     def l_curve(self, multipliers: Any = None) -> LCurve:
         """Give ‖Ax − b‖, ‖x‖ and the error bound for other multipliers, with no product.
@@ -56,23 +65,6 @@ class TwoPassSolver(KrylovSolver):
         )
         self._stepper.reopen(options, new_clock=True)
         _method_of(self).restart(extend=extend)
-
-
-def two_pass_parts(options: TwoPassOptions, beginning: Beginning) -> dict[str, Any]:
-    vectors, b_norm = beginning.process.vectors, beginning.b_norm
-    iterate, neighbour = (
-        LsqrIterate(vectors=vectors, x=beginning.zeros(), w=beginning.zeros(), rhs_norm=b_norm)
-        for _ in range(2)
-    )
-    at_zero = Point(r_norm=b_norm, x_norm=0.0, grad_norm=nan, damp=0.0)
-    return {
-        "process": beginning.process,
-        "iterate": iterate,
-        "neighbour": neighbour,
-        "b_norm": b_norm,
-        "basis": Basis(),
-        "stage": Search(at_zero) if options.rule().direct_damp is None else Direct(),
-    }
 
 
 def _method_of(solver: TwoPassSolver) -> TwoPass:

@@ -79,10 +79,8 @@ class Codec:
         if role := _role(hint):
             name = ".".join(path.split(".")[-2:]).lstrip(".")  # such as iterate.x
             assert name not in arrays
-            arrays[name] = (
-                role,
-                list(map(value.row, range(value.count))) if role == "basis" else value,
-            )
+            data = list(map(value.row, range(value.count))) if role == "basis" else value
+            arrays[name] = role, data
             return name
         if record := self.records.get(type(value)):
             node = {} if record.cls is hint else {"kind": record.kind}

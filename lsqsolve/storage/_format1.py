@@ -32,11 +32,8 @@ def _stepper(old: Node, solver: str, eps: float) -> Node:
     one_pass, delivered, redo = solver in ("LSQR", "LSMR"), old["delivered"], old["redo"]
     guess = None
     if one_pass and old["b"] is not None:
-        guess = _same(old, "b b_norm") | {
-            "damp": old["options"]["damp"],
-            "kept": False,
-            "scale": 1.0,
-        }
+        damp = old["options"]["damp"]
+        guess = _same(old, "b b_norm") | {"damp": damp, "kept": False, "scale": 1.0}
     return _same(old, "phase action products u_kept") | {
         "history": [info | {"x_error": "inf"} for info in old["history"]],
         "options": _options(old, one_pass, eps),
@@ -135,6 +132,7 @@ def _one_pass(old: Node, solver: str, eps: float) -> Node:
 
 def _two_pass(old: Node, solver: str, eps: float) -> Node:
     basis, begun = old["basis"], old["held"]["grad_norm"] != "nan"
+    frontier = basis["frontier"] and _column(basis["frontier"])
     return (
         _method(old, eps)
         | _same(old, "newton_steps extend")
@@ -142,10 +140,7 @@ def _two_pass(old: Node, solver: str, eps: float) -> Node:
             "kind": "two-pass",
             "iterate": _lsqr_iterate(old["iterate"]),
             "twin": _lsqr_iterate(old["twin"]),
-            "basis": _same(basis, "current longest")
-            | {
-                "frontier": basis["frontier"] and _column(basis["frontier"]),
-            },
+            "basis": _same(basis, "current longest") | {"frontier": frontier},
             "stage": _stage(old, solver),
             "test": {"alpha_1": old["alpha_1"] if begun else "nan", "retries": old["retries"]},
             "met_bound_at": old["boundary_from"],
@@ -167,10 +162,8 @@ def _stage(old: Node, solver: str) -> Node:
             "next_solve_if_near": 1,
         }
     goal = old["goal"]
-    rbar_norm, damped = (
-        hypot(goal["phi_bar"], goal["psi_norm"]) * old["b_norm"],
-        goal["damp"] * goal["x_norm"],
-    )
+    rbar_norm = hypot(goal["phi_bar"], goal["psi_norm"]) * old["b_norm"]
+    damped = goal["damp"] * goal["x_norm"]
     r_norm = sqrt(max(0.0, rbar_norm - damped)) * sqrt(rbar_norm + damped)
     qr = _same(goal, "damp rho_bar phi_bar psi_norm") | {"rho": 0.0, "theta": 0.0, "phi": 0.0}
     return {

@@ -58,11 +58,7 @@ RECORDS = (
     Record("guess", Guess, "b b_norm damp kept scale"),
     Record("pending", PendingProduct, "phase u v"),
     Record("ending", Ending, "reason point"),
-    Record(
-        "point",
-        Point,
-        f"r_norm x_norm grad_norm damp a_norm a_cond {_MEAN} grad_bound",
-    ),
+    Record("point", Point, f"r_norm x_norm grad_norm damp a_norm a_cond {_MEAN} grad_bound"),
     Record(
         "info",
         Info,
@@ -115,9 +111,7 @@ RECORDS = (
     ),
     Record("rotations", Rotations, "damp rho_bar phi_bar psi_norm rho theta phi"),
     Record(
-        "projection",
-        Projection,
-        f"k damp x_norm r_norm {_MEAN} fit qr a_norm a_cond solved steps",
+        "projection", Projection, f"k damp x_norm r_norm {_MEAN} fit qr a_norm a_cond solved steps"
     ),
 )
 FORMAT = Format(RECORDS, like="process.u")

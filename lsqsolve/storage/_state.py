@@ -95,14 +95,8 @@ def _checked_header(header: Any) -> dict[str, Any]:
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise CheckpointError("it is not an lsqsolve checkpoint")
     _check_version(header.get("version"))
-    kinds = {
-        "solver": str,
-        "dtype": str,
-        "shape": list,
-        "place": dict,
-        "roles": dict,
-        "state": dict,
-    }
+    kinds: dict[str, type] = {"solver": str, "dtype": str, "shape": list}
+    kinds |= dict.fromkeys(("place", "roles", "state"), dict)
     faults = [name for name, kind in kinds.items() if not isinstance(header.get(name), kind)]
     if not faults:
         sound = {

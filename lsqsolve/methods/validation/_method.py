@@ -9,7 +9,7 @@ when x has converged at the very k of a choice.
 from math import sqrt
 from typing import TYPE_CHECKING, ClassVar
 
-from attrs import define, field
+from attrs import Factory, define, field
 
 from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._golub_kahan import Bookmark
@@ -51,7 +51,7 @@ class Choose(Stage):
 class CrossValidation(TwoPass):
     """Solves the damped problem whose multiplier minimises a `Criterion`."""
 
-    probe: Probe
+    probe: Probe = Factory(lambda self: Probe.like(self.process), takes_self=True)
     traces: Traces = field(factory=lambda: Traces(deflated=0, weight=0.0))
     choice: Choice = field(factory=Choice)
     chosen_at: int = 0

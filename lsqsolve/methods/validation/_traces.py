@@ -17,7 +17,7 @@ from math import sqrt
 import numpy as np
 from attrs import define, field
 
-from lsqsolve.krylov._basis import Entries
+from lsqsolve.krylov._column import Entries
 from lsqsolve.krylov._golub_kahan import GolubKahan
 from lsqsolve.krylov._projection import project
 from lsqsolve.spaces._base import UVector, Vectors
@@ -32,9 +32,10 @@ class Probe:
     deflated: int = 0  # how many û have been projected out
 
     @classmethod
-    def like(cls, u: UVector, vectors: Vectors) -> "Probe":
+    def like(cls, process: GolubKahan) -> "Probe":
         """The same signs in every run, however the vector is split over ranks."""
-        size, bits = vectors.size(u), np.random.PCG64(_SEED)
+        vectors, bits = process.vectors, np.random.PCG64(_SEED)
+        size = vectors.size(process.u)
         bits.advance(vectors.entries_before(size))
         return cls(z=vectors.from_numpy(1.0 - 2.0 * (bits.random_raw(size) & 1), "u"))
 
