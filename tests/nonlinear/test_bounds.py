@@ -8,7 +8,7 @@ import pytest
 from nonlinear.fits import CLASSIC, DECAY, TIMES, Fit, answer, chain, serve
 from scipy.optimize import Bounds, least_squares, nnls
 
-from lsqsolve import NLS, CheckpointError, ConvergenceWarning, Operator, nls
+from lsqsolve import NLS, CheckpointError, Operator, nls
 
 INF = np.inf
 BOXES = {
@@ -82,8 +82,11 @@ def test_a_start_that_all_but_touches_its_bound_lands_on_it():
 
 
 def test_a_factor_on_its_bound_of_zero_is_a_minimum():
-    with pytest.warns(ConvergenceWarning, match=r"x\[1\] had no effect"):
-        result = nls(lambda x: x[0] * np.exp(-x[1] * TIMES) + 1, [1, 1], bounds=(0, INF))
+    """The rate has an effect just beside it, so it is the covariance that tells it is unknown."""
+    with pytest.warns(RuntimeWarning, match=r"covariance is infinite for x\[1\]"):
+        result = nls(
+            lambda x: x[0] * np.exp(-x[1] * TIMES) + 1, [1, 1], bounds=(0, INF), covariance=True
+        )
     assert (result.converged, result.x[0]) == (True, 0)
 
 
