@@ -92,9 +92,12 @@ class Model:
                 if self.uses_differences and self._weights.diagonal is not None:
                     in_use = self._weights.diagonal != 0.0
                     self._rows_in_use = Factor(in_use, "weights", len(r), self.vectors)
-            weighted = self._weighted(r)
+            accepted = self._accepted(r)
+        W = self._weights  # a vector needs no message, and so may be left out on some ranks
+        kind = W and W.diagonal is None and ("an operator" if W.is_operator else "a matrix")
+        require_same(self._space, {"the kind of weights": kind or "a vector"})
         self.eps = most_on_any_rank(self._space, max(eps_of(r), self.vectors.eps))
-        return weighted
+        return self._weighted(accepted)
 
     def _check_room(self) -> None:
         m, n = self._shape
@@ -114,9 +117,12 @@ class Model:
             raise TypeError("the residual is None: the function must return it")
         return value
 
-    def _weighted(self, r: Vector) -> Vector:
+    def _accepted(self, r: Vector) -> Vector:
         require_real(r, self.vectors)
-        r = self.vectors.accept(r, "the residual", self._shape[0])
+        return self.vectors.accept(r, "the residual", self._shape[0])
+
+    def _weighted(self, r: Vector) -> Vector:
+        """With an operator for the weights, all ranks take part in this."""
         if self._weights is None:
             return self.vectors.copy(r)
         with np.errstate(all="ignore"):
@@ -129,7 +135,8 @@ class Model:
                 is_array = isinstance(self._r_layout, Shaped)
                 value = as_numbers(value, "the residual") if is_array else value
                 value = self._r_layout.flatten(value, "the residual")
-            return self._weighted(value)
+            r = self._accepted(value)
+        return self._weighted(r)
 
     def shaped_residual(self, r: Vector) -> Any:
         """In the form that the function gives, unless the weights have changed its length."""
@@ -150,8 +157,7 @@ class Model:
             else:
                 matrix = self._recognised(call_out(self._jacobian, self._argument(x)))
             J = LinearSystem(as_map(matrix, vectors, "A"), self._weights, asks_unit_vectors=True)
-        kinds = {"the kind of Jacobian": J.is_stored, "the kind of weights": J.has_column_lengths}
-        require_same(self._space, kinds)
+        require_same(self._space, {"the kind of Jacobian": J.is_stored})
         return J
 
     def _recognised(self, value: Any) -> Any:

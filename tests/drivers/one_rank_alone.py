@@ -108,8 +108,11 @@ def check_failures_of_a_fit():
             fit(jacobian=failing(jacobian, lambda: np.ones((2, 2)), at))
         with pytest.raises(ValueError, match="differ in the kind of Jacobian"):
             fit(jacobian=failing(jacobian, lambda: as_operator(np.ones((13, 2))), at))
-    with pytest.raises(ValueError, match="differ in the kind of weights"):
-        fit(jacobian=jacobian, **on_first(weights=np.tri(13)))
+    for weights in np.tri(13), Operator((13, 13), np.copy, np.copy):
+        with pytest.raises(ValueError, match="differ in the kind of weights"):
+            fit(jacobian=lambda x: as_operator(jacobian(x)), **on_first(weights=weights))
+    with pytest.raises(ValueError, match="bounds"):
+        fit(**on_first(bounds=(0, 9)))
     with pytest.raises(ValueError, match="residual at x0"):
         fit(residual=failing(residual, lambda: np.full(13, np.nan), 0))
 
