@@ -26,7 +26,7 @@ from lsqsolve.stepping._requests import Request
 
 _GRAM_PRECISION = 1e-12  # the rounding of G, with its updates, as a share of ‖A‖²
 _HALF_PRECISION = 1e-3  # products that disagree by more are wrong, and not merely inexact
-_MOST_SETBACKS = 20  # problems of condition up to 1e11 had at most a few
+_MOST_SETBACKS = 20  # random problems of condition up to 1e10 had at most two
 _DETOUR = 100.0  # how much longer than x its path may be before r is formed afresh
 
 
@@ -61,7 +61,7 @@ class Descent:
     descent: HostArray  # Aᵀr − λx
     mu: float = 0.0
     setbacks: int = 0  # steps that rounding kept the model from finding
-    path: float = 0.0  # its length since r was formed, to which the error in r is proportional
+    path: float = 0.0  # the length of the steps since r was formed, which sets the error in r
     step: HostArray | None = None  # d
     last: HostArray | None = None  # the direction of the step before
     image: HostArray | None = None  # the coordinates of Ad/‖d‖, or of a fresh residual
@@ -163,7 +163,8 @@ class Descent:
         norms.r_norm, norms.x_norm = host.norm(self.residual, "whole"), host.norm(x, "v")
         norms.rbar = hypot(norms.r_norm, self.damp * norms.x_norm)
         norms.grad = host.norm(self.descent * self.free(), "v")
-        norms.a_norm, self.phase = max(norms.a_norm, self.damp), Phase.REVIEW
+        norms.a_norm = max(norms.a_norm, self.damp)
+        self.phase = Phase.REVIEW if self.ending is None else Phase.DONE
 
     def _move(self, d: HostArray, image: HostArray, unforeseen: float) -> None:
         host, norms = self._host, self.norms
@@ -174,20 +175,23 @@ class Descent:
         slope = host.dot(self.descent, direction, "v")
         if not norms.admits(stretch=stretch, slope=slope):
             return
-        least = 0.1 / (norms.d_norm or 1.0 / stretch)  # that σ is taken to be
+        least = 0.1 / (norms.d_norm or 1.0 / stretch)  # σ is taken to be a tenth of the least seen
 
         # The exact minimum along d, or the first bound if that is not far beyond it.
-        lowest, highest = self._room()
-        reach = np.where(d == 0.0, inf, np.where(d < 0.0, lowest, highest) / d)
-        first = min(host.pieces(float(reach.min(initial=inf))))
+        lowest, highest = self._step_bounds()
+        room = np.where(d == 0.0, inf, np.where(d < 0.0, lowest, highest) / d)
+        first = min(host.pieces(float(room.min(initial=inf))))
         t = slope / max(stretch, least) ** 2 / length
         t = first if first < 1.5 * t else t
         x = np.clip(self.x + (t * self.x_unit) * d, self._lower, self._upper)
-        self.x = np.where(reach <= t, np.where(d < 0.0, self._lower, self._upper), x)
+        if host.total(np.count_nonzero(~(abs(x) <= self.vectors.huge)), "v"):
+            self.ending = Reason.NOT_FINITE
+            return
+        self.x = np.where(room <= t, np.where(d < 0.0, self._lower, self._upper), x)
         self.residual = self.residual - (t * length) * image
         self.iter, self.path = self.iter + 1, self.path + t * length
 
-        # μ is the curvature that the model missed. It falls no faster than the steps show cause.
+        # μ is the curvature that the model missed. With σ² as its floor, it falls gradually.
         turn = 1.0 if self.last is None else 1.0 - host.dot(direction, self.last, "v") ** 2
         missed = min(unforeseen**2 / max(turn, _GRAM_PRECISION), norms.a_norm**2)
         self.mu, self.last = max(missed, least * least), direction
@@ -219,7 +223,7 @@ class Descent:
 
     def _next_step(self) -> HostArray | None:
         """One that goes downhill, unless rounding leaves none. A larger μ makes that surer."""
-        host, (lowest, highest), top = self._host, self._room(), self.norms.a_norm**2
+        host, (lowest, highest), top = self._host, self._step_bounds(), self.norms.a_norm**2
         mu, last = self.mu or top, self.last
         while 0.0 < mu <= 100.0 * top and self.setbacks <= _MOST_SETBACKS:
             self.sketch.set_face(self.free())
@@ -240,7 +244,7 @@ class Descent:
             self.setbacks += nu < _GRAM_PRECISION * top
         return None
 
-    def _room(self) -> tuple[HostArray, HostArray]:
+    def _step_bounds(self) -> tuple[HostArray, HostArray]:
         return (self._lower - self.x) / self.x_unit, (self._upper - self.x) / self.x_unit
 
     def free(self) -> HostArray:

@@ -161,6 +161,12 @@ def test_what_goes_wrong_is_named_and_x_stays_feasible():
         assert np.all((lower <= x) & (x <= upper))
 
 
+def test_an_x_that_would_overflow():
+    with pytest.warns(ConvergenceWarning, match="NOT_FINITE"):
+        result = blls(np.float32([[1e-30]]), np.float32([1e30]), bounds=(1, inf))
+    assert result.x == 1
+
+
 def test_the_recheck_sees_a_matrix_that_has_changed():
     A, b, lower, upper = random_case("tall", 0)
 
