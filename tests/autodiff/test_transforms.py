@@ -139,6 +139,10 @@ def test_vmap_over_b_shares_the_products():
     assert 5 <= len(many) <= len(one) + 1
 
 
+def test_vmap_over_no_problem():
+    assert jax.vmap(lambda b: autodiff.lsqr(A, b))(B[:0]).shape == (0, A.shape[1])
+
+
 def test_an_unconverged_solve_warns_and_nan_stays_in_its_problem():
     solve = jax.jit(jax.vmap(lambda b: autodiff.lsqr(operator(A), b, itmax=2)))
     with pytest.warns(ConvergenceWarning, match="did not converge"):

@@ -84,6 +84,10 @@ def staged(function: Pass, matrices: Named, columns: Named, shapes: Named) -> Na
 
     @run.def_vmap  # type: ignore[untyped-decorator]
     def _(size: int, is_batched: Any, *operands: Named) -> Any:
+        if not size:
+            count = operands[1]["b"].shape[-1]
+            empty = {k: jnp.zeros((0, *rows, count), dtype) for k, (rows, dtype) in shapes.items()}
+            return empty, dict.fromkeys(shapes, True)
         leaves, structure = jax.tree.flatten(operands)
         flags = jax.tree.leaves(is_batched)
         if any(jax.tree.leaves(is_batched[0])):
