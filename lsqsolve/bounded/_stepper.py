@@ -21,7 +21,7 @@ from lsqsolve.stepping._halting import Halting
 from lsqsolve.stepping._linear import LinearStepper
 from lsqsolve.stepping._requests import Exchange, RequestStepper
 
-_FEWEST_ROWS = 8  # with which the method still keeps up with L-BFGS-B
+_FEWEST_ROWS = 8  # so that halving keeps more than the residual and the last step
 _USUAL_ROWS = 256  # more save few products, and a step's work grows with their cube
 _ALL_ROWS = 1024  # but a sketch that can hold all of A ends the hardest problems
 

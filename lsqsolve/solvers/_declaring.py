@@ -61,6 +61,8 @@ def _hint(name: str, known: Mapping[str, Any]) -> str:
 
     if ours := [option for option in _OTHER_NAMES.get(name, "").split() if option in known]:
         return f"; here it is called {' or '.join(map(repr, ours))}"
+    if name == "bounds":
+        return "; for bounds on x, use blls or BLLS"
     if name in ("wantse", "calc_var"):
         return "; only LSQR and lsqr estimate standard errors, with wantse=True"
     return "".join(f"; did you mean {near!r}?" for near in get_close_matches(name, known, 1))

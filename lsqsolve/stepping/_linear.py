@@ -24,6 +24,9 @@ class LinearStepper(BaseStepper["Options", Info]):
     def prefer_unit_vectors(self, preferred: bool) -> None:
         """Say what unit_vectors=None is to mean from the next product on."""
 
+    def _usual_test_gap(self) -> int:
+        return min(self.shape[1], 10)
+
     @property
     def box(self) -> "Box | None":
         return None

@@ -61,9 +61,6 @@ class Stepper(LinearStepper):
         asked, self._prefers_unit_vectors = self.options.unit_vectors, preferred
         self.process.unit_vectors = preferred if asked is None else asked
 
-    def _usual_test_gap(self) -> int:
-        return min(self.shape[1], 10)
-
     # The caller's side.
 
     def step(self) -> Action:

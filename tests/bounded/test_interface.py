@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from bounded.test_answers import as_operator, direct, optimize, random_case
 from numpy.testing import assert_allclose, assert_array_equal
+from promises.pinned import FIXTURES
 
-from lsqsolve import BLLS, Action, CheckpointError, Operator, Status, blls, load, run
+from lsqsolve import BLLS, Action, CheckpointError, Operator, Status, blls, load, lsqr, run
 
 A, b, LOWER, UPPER = random_case("tall", 1)
 (M, N), BOUNDS = A.shape, (LOWER, UPPER)
@@ -124,3 +125,17 @@ def test_bad_arguments(changes, error, message):
     if "precond" not in changes:
         with pytest.raises(error, match=message):
             BLLS(n=N, **arguments)
+
+
+def test_other_solvers_point_here():
+    with pytest.raises(TypeError, match="use blls"):
+        lsqr(A, b, bounds=BOUNDS)
+
+
+def test_a_pinned_checkpoint_goes_on():
+    """It was saved at an ADJOINT, after its sketch had filled once. It is never made again."""
+    d = np.arange(1.0, 21)
+    solver = load(FIXTURES / "blls.npz")
+    assert (solver.info.iter, solver.action) == (9, Action.ADJOINT)
+    expected = (d * np.cos(d) / (d * d + 0.25)).clip(-0.1, 0.05)
+    assert_allclose(run(solver, np.diag(d), np.cos(d)).x, expected, atol=1e-6)
