@@ -94,7 +94,8 @@ class Options:
         None,
         optional(flag),
         "Whether the vector that a product reads has a length within a factor of 2 of 1. None "
-        "means yes, except for NumPy step objects, stored NumPy and SciPy matrices, and ``sweep``.",
+        "means yes, except for NumPy step objects, stored NumPy and SciPy matrices, and an "
+        "`Operator` that does both products in one ``sweep``.",
     )
     ctest: ConvergenceTest = option(
         ConvergenceTest.SOLVER,
