@@ -17,6 +17,9 @@ from lsqsolve.operators._system import LinearSystem
 from lsqsolve.preconditioners._normal_matrix import SPARSITY, Array, NormalMatrix, Root, adjoint
 from lsqsolve.solvers._storing import AUTOMATIC_MEMORY
 from lsqsolve.spaces._base import Vector
+from lsqsolve.spaces._dtypes import is_below_double
+
+_EPS = float(np.finfo(float).eps)
 
 # Prices count the entries of A that an iteration gets through in the same time, as measured once.
 _ITERATION_CALLS, _CALLS = 1e4, 3e6  # the Python around an iteration, and around a factorisation
@@ -47,8 +50,10 @@ class Factorisation:
             self._is_wide = not (is_large if self._damping_shows else has_guess)
         self._order = m if self._is_wide else n
         self.is_small = system.has_column_lengths and self.is_possible and self._order <= _SMALL
+        # These are known once it is factorised.
+        self.a_norm = 1.0  # roughly
         self.noise = 0.0  # in a gradient under P, where P magnifies it in the null space
-        self.rank_doubt = 0.0
+        self.rank_doubt = 0.0  # as for a `Root`
 
     @cached_property
     def lengths(self) -> Vector:
@@ -95,7 +100,7 @@ class Factorisation:
         """Whether it stands clear of rounding, and its square of that in the normal matrix."""
         WA, eps = self._weighted, self.system.vectors.eps
         size = float(np.linalg.norm(WA.data if is_sparse(WA) else WA))
-        return bool(self.system.damp > NOISE_MARGIN * max(eps, np.finfo(float).eps ** 0.5) * size)
+        return bool(self.system.damp > NOISE_MARGIN * max(eps, _EPS**0.5) * size)
 
     def _fits(self, entries: float) -> bool:
         """Whether they fit beside A and a basis, which is never much larger than A."""
@@ -143,32 +148,32 @@ class Factorisation:
     @cached_property
     def regular_scaling(self) -> Factor | None:
         """A nonsingular P, if the columns are independent."""
-        is_tall = not self._is_wide and self._normal.is_in_range
-        root = is_tall and self._normal.full_rank_root(
-            (NOISE_MARGIN * self.system.vectors.eps) ** 2
-        )
-        return self._factor(_OnHost(root, self.system)) if root else None
+        if self._is_wide or not self._normal.is_in_range:
+            return None
+        root = self._normal.full_rank_root((NOISE_MARGIN * self.system.vectors.eps) ** 2)
+        return self._factor(root) if root else None
 
     @cached_property
     def scaling(self) -> Factor | None:
         """None only if A is zero or not finite, or its squares are out of range."""
-        system, normal, eps = self.system, self._normal, self.system.vectors.eps
+        damp, normal, eps = self.system.damp, self._normal, self.system.vectors.eps
         if self.regular_scaling or not normal.is_in_range:
             return self.regular_scaling
-        if self._is_wide and system.damp and self._damping_shows:
-            S = _OnHost(normal.damped_root(system.damp), system)
-            return self._factor(_ThroughRows(system.weighted, S, system.damp))
+        if self._is_wide and damp and self._damping_shows:
+            return self._factor(normal.transposed(normal.damped_root(damp), damp))
         # Through the rows, rounding grows with the square of the condition number.
-        root = normal.full_rank_root(NOISE_MARGIN**2 * eps) if self._is_wide else None
-        if root is None and self._can_find_the_rank():
-            root = self._normal_matrix(of_rows=False).exact_root(eps)
-            self.rank_doubt = root.rank_doubt
-            return self._factor(_OnHost(root, system))
-        S = _OnHost(root or normal.shifted_root(eps), system)
-        if self._is_wide:
-            return self._factor(_ThroughRows(system.weighted, S, 0.0))
-        self.noise = NOISE_MARGIN * eps**0.75  # eps, over the root of the shift
-        return self._factor(S)
+        if self._is_wide and (
+            root := normal.full_rank_root(NOISE_MARGIN**2 * max(eps * eps, _EPS))
+        ):
+            return self._factor(normal.transposed(root, 0.0))
+        if self._can_find_the_rank():
+            return self._factor(self._normal_matrix(of_rows=False).exact_root(eps))
+        root = normal.shifted_root()
+        if not is_below_double(eps):  # the shift is √eps, and P divides by it or by its root
+            self.noise = NOISE_MARGIN * eps ** (0.5 if self._is_wide else 0.75)
+        elif not self._is_wide:  # the solver's own rounding would swamp x in the null space
+            root = normal.filtered(root)
+        return self._factor(normal.transposed(root, 0.0) if self._is_wide else root)
 
     def _can_find_the_rank(self) -> bool:
         m, n = self.system.A.shape
@@ -177,11 +182,10 @@ class Factorisation:
         rows = m if self._is_wide and not self.system.damp else n
         return is_cheap and self._fits(_SVD_COPIES * rows * n)
 
-    def _factor(self, P: Map) -> Factor:
-        vars(self).pop("_normal", None)  # its memory is free for the solve
-        return Factor(
-            _Padded(P) if P.shape[1] < P.shape[0] else P, "precond", P.shape[0], P.vectors
-        )
+    def _factor(self, root: Root) -> Factor:
+        self.a_norm, self.rank_doubt = self._normal.longest, root.rank_doubt
+        del self._normal  # its memory is free for the solve
+        return Factor(_OnHost(root, self.system), "precond", root.shape[0], self.system.vectors)
 
 
 def _has_entries(linear: Map) -> bool:
@@ -217,58 +221,24 @@ def _like(factor: Any, sparse: bool) -> Any:
 
 
 class _OnHost(Map):
-    """A root, applied in double precision."""
+    """A root, applied in double precision. Columns of zeros make it square, as a P must be."""
 
     def __init__(self, root: Root, system: LinearSystem) -> None:
-        super().__init__(root.shape, system.vectors)
+        super().__init__((root.shape[0], root.shape[0]), system.vectors)
         self._root, self._ranks = root, system.ranks
+        self.is_singular = root.shape[1] < root.shape[0]
 
     def matvec(self, v: Vector) -> Vector:
-        return self._apply(self._root.times, v)
+        return self._apply(self._root.times, self.vectors.to_numpy(v)[: self._root.shape[1]])
 
     def rmatvec(self, u: Vector) -> Vector:
-        return self._apply(self._root.adjoint_times, u)
+        return self._apply(self._root.adjoint_times, self.vectors.to_numpy(u))
 
     @np.errstate(all="ignore")
-    def _apply(self, product: Callable[[Array], Array], x: Vector) -> Vector:
-        x = self.vectors.to_numpy(x)
+    def _apply(self, product: Callable[[Array], Array], x: Array) -> Vector:
+        x = x.astype(np.result_type(x.dtype, float), copy=False)
         in_parts = self.vectors.is_complex and not self._root.is_complex
         image = product(x.real) + 1j * product(x.imag) if in_parts else product(x)
         if self._ranks:  # each has factorised by itself, and their BLAS may round differently
             image = self._ranks.sum(image * (self._ranks.u_rank == 0))
-        return self.vectors.from_numpy(image, "v")
-
-
-class _ThroughRows(Map):
-    """P for a wide A, from a root S of the size of its rows.
-
-    Without damping it is AᴴSSᴴ, whose range holds the shortest x. Else it is (I − AᴴSSᴴA)/damp.
-    """
-
-    def __init__(self, A: Map, S: Map, damp: float) -> None:
-        super().__init__((A.shape[1], A.shape[1 if damp else 0]), A.vectors)
-        self._A, self._S, self._damp = A, S, damp
-
-    def matvec(self, v: Vector) -> Vector:
-        u = self._A.matvec(v) if self._damp else v
-        x = self._A.rmatvec(self._S.matvec(self._S.rmatvec(u)))
-        return (v - x) / self._damp if self._damp else x
-
-    def rmatvec(self, u: Vector) -> Vector:
-        return self.matvec(u) if self._damp else self._S.matvec(self._S.rmatvec(self._A.matvec(u)))
-
-
-class _Padded(Map):
-    """P with columns of zeros to make it square, since a solver's y is as long as x."""
-
-    is_singular = True
-
-    def __init__(self, P: Map) -> None:
-        super().__init__((P.shape[0], P.shape[0]), P.vectors)
-        self._P, self._zeros = P, P.vectors.zeros(P.shape[0] - P.shape[1])
-
-    def matvec(self, v: Vector) -> Vector:
-        return self._P.matvec(self.vectors.unstacked(v, self._P.shape[1])[0])
-
-    def rmatvec(self, u: Vector) -> Vector:
-        return self.vectors.stacked(self._P.rmatvec(u), self._zeros)
+        return self.vectors.from_numpy(np.append(image, np.zeros(self.shape[0] - len(image))), "v")

@@ -12,7 +12,7 @@ from math import sqrt
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from lsqsolve.methods._precision import NOISE_MARGIN
 from lsqsolve.operators._arrays import is_sparse
@@ -22,7 +22,7 @@ Array = np.ndarray[Any, Any]
 
 _EPS = float(np.finfo(float).eps)
 _BAND = 1 << 21  # entries that are widened at a time
-_RANGE = 1e200  # within which squares have lost nothing
+_RANGE = 1e100  # within which the squares of lengths have lost nothing
 _FEW_ENTRIES = 20_000  # SuperLU factorises so many sooner than NumPy can invert their triangle
 SPARSITY = 10  # a matrix that fills over one entry in this many is as well treated as dense
 _SUPERLU = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 4, "options": {"SymmetricMode": True}}
@@ -38,6 +38,9 @@ class Root:
     is_complex: bool
     rank_doubt: float = 0.0  # the noise over the least singular value kept, if some were dropped
 
+    def solved(self, x: Array) -> Array:
+        return self.times(self.adjoint_times(x))
+
     @classmethod
     def dense(cls, S: Array, rank_doubt: float = 0.0) -> "Root":
         return cls(S.dot, lambda x: (x.conj() @ S).conj(), S.shape, S.dtype.kind == "c", rank_doubt)
@@ -50,13 +53,7 @@ class NormalMatrix:
         self._blocks, self._ranks, self.n = blocks, ranks, blocks[0].shape[1]
 
     def _bands(self) -> Iterator[Any]:
-        for block in self._blocks:
-            if is_sparse(block):
-                yield block
-                continue
-            height, wide = max(self.n, _BAND // self.n), np.result_type(block.dtype, float)
-            for top in range(0, max(len(block), 1), height):
-                yield block[top : top + height].astype(wide, copy=False)
+        return (band for block in self._blocks for band in _bands_of(block))
 
     @cached_property
     @np.errstate(all="ignore")
@@ -75,8 +72,13 @@ class NormalMatrix:
         return np.asarray(self.matrix.diagonal().real)
 
     @property
+    def longest(self) -> float:
+        """The length of the longest column."""
+        return sqrt(self._diagonal.max())
+
+    @property
     def is_in_range(self) -> bool:
-        return bool(1.0 / _RANGE < self._diagonal.max() < _RANGE)
+        return 1.0 / _RANGE < self.longest < _RANGE
 
     def envelope(self) -> int:
         """The entries that a sparse factor has at most, in an order that is quick to find.
@@ -114,14 +116,47 @@ class NormalMatrix:
         self._is_dependent &= np.any(sizes > _EPS**0.75 * sizes.max(axis=1, keepdims=True), axis=0)
         return None
 
-    def shifted_root(self, eps: float) -> Root:
-        """After `full_rank_root` has failed. `eps` is the working precision."""
+    def shifted_root(self) -> Root:
+        """After `full_rank_root` has failed."""
         # Rounding leaks eps/shift of x into the null space, and the shift slows what lies below it.
-        common = sqrt(eps) * self._diagonal[self._is_dependent].max()
+        common = sqrt(_EPS) * self._diagonal[self._is_dependent].max()
         shifts = np.where(self._is_dependent, common, self._shifts)
         while (root := self._shifted(shifts)) is None:
             shifts *= 100.0
         return root
+
+    def filtered(self, S: Root) -> Root:
+        """SSᴴGS, which shrinks the null space that a shifted S magnifies."""
+        G = self.matrix
+        return evolve(
+            S,
+            times=lambda y: S.solved(G @ S.times(y)),
+            adjoint_times=lambda x: S.adjoint_times(G @ S.solved(x)),
+        )
+
+    def transposed(self, S: Root, damp: float) -> Root:
+        """A root for Mᴴ, where M is the first block alone.
+
+        It is MSSᴴ, whose range holds the shortest x, or with `damped_root` (I − MSSᴴMᴴ)/damp.
+        """
+        M = self._blocks[0]
+
+        def times(y: Array) -> Array:
+            w = S.solved(y)
+            return np.concatenate([band @ w for band in _bands_of(M)])
+
+        def back(x: Array) -> Array:
+            total, top = np.zeros(S.shape[0]), 0
+            for band in _bands_of(M):
+                total = total + x[top : (top := top + band.shape[0])].conj() @ band
+            return total.conj()
+
+        def damped(x: Array) -> Array:
+            return (x - times(back(x))) / damp
+
+        if damp:
+            return Root(damped, damped, (M.shape[0], M.shape[0]), S.is_complex)
+        return Root(times, lambda x: S.solved(back(x)), M.shape, S.is_complex)
 
     def _shifted(self, shifts: Array) -> Root | None:
         """The root for G + diag(shifts), or None if rounding has left that indefinite."""
@@ -165,6 +200,15 @@ class NormalMatrix:
         order = np.argsort(-lengths)  # in which Householder's QR spares the short rows
         Q = np.linalg.qr((V * lengths[:, None])[order])[0][np.argsort(order)]
         return Root.dense(Q @ (Q.conj().T @ S), noise / NOISE_MARGIN / values[-1])
+
+
+def _bands_of(block: Any) -> Iterator[Any]:
+    """Its rows, a few at a time and in double precision. A sparse one is that already."""
+    if is_sparse(block):
+        return iter([block])
+    (m, n), wide = block.shape, np.result_type(block.dtype, float)
+    height = max(n, _BAND // n)
+    return (block[top : top + height].astype(wide, copy=False) for top in range(0, m or 1, height))
 
 
 def adjoint(matrix: Any) -> Any:

@@ -1,7 +1,7 @@
 """precond="cholesky", and precond="auto", which iterates until a factorisation would pay."""
 
 from collections import Counter
-from math import inf, sqrt
+from math import hypot, inf, sqrt
 from typing import Any
 
 import numpy as np
@@ -43,12 +43,16 @@ class _Plans:
     def of(self, stacked_damp: float, options: Options) -> Factorisation:
         return self._by_damp[stacked_damp or options.fixed_damp()]
 
+    def of_solver(self, solver: Solver) -> Factorisation:
+        stepper = stepper_of(solver)
+        return self.of(stepper.transform_record.damp, stepper.options)
+
     def share(self, plan: Factorisation, iterations: float) -> float:
         """Those for each column of b, which leave at least half of the caller's limit."""
-        share = iterations / max(self._columns[plan.system.damp], 1)
-        return (
-            share if share == inf or self.asked.itmax is None else min(share, self.asked.itmax / 2)
-        )
+        if iterations == inf or _needs_a_diagonal(self.asked):
+            return inf
+        limit = inf if self.asked.itmax is None else self.asked.itmax / 2
+        return min(iterations / max(self._columns[plan.system.damp], 1), limit)
 
 
 def may_factorise(system: LinearSystem, options: Options) -> bool:
@@ -62,6 +66,8 @@ def _needs_a_diagonal(options: Options) -> bool:
 
 
 class Cholesky(Preconditioner):
+    """A backward pass needs all of x, and so takes only a nonsingular P."""
+
     def begin(self, occasion: Occasion) -> Preconditioner:
         return _Refining(_Plans(occasion))
 
@@ -70,6 +76,8 @@ class Cholesky(Preconditioner):
 
 
 class Automatic(Preconditioner):
+    """A solve that has begun goes on at its stage. Only one that was handed over has a shift."""
+
     def begin(self, occasion: Occasion) -> Preconditioner:
         plans, solver = _Plans(occasion), occasion.begun()
         record = stepper_of(solver).transform_record if solver else None
@@ -101,9 +109,8 @@ class _Refining(Preconditioner):
 
     def options(self, options: Any, system: LinearSystem) -> Options:
         if noise := self._plans.of(system.damp, options).noise:  # x would drift along it
-            options = evolve(
-                options, atol=max(options.atol or 0.0, noise), btol=options.btol or 0.0
-            )
+            atol, btol = max(options.atol or 0.0, noise), options.btol or 0.0
+            options = evolve(options, atol=atol, btol=btol)
         changed: Options = evolve(
             options,
             itmax=options.itmax and max(options.itmax - self._iterations, 0),
@@ -120,7 +127,8 @@ class _Refining(Preconditioner):
         stepper, asked = stepper_of(solver), self._plans.asked
         if solver.status is not Status.CONVERGED or asked.has_tolerance():
             return None
-        _change(stepper, atol=None, btol=None)
+        options: Any = stepper.options
+        stepper.adopt(evolve(options, atol=None, btol=None))  # so that it is judged as a default
         is_spent = self._solves == _REFINEMENTS or stepper.iter == stepper.options.itmax
         if is_spent or self._correction(solver) <= PROMISED_ERROR / 10.0:
             return None
@@ -133,19 +141,20 @@ class _Refining(Preconditioner):
         return evolve(self, iterations=self._iterations + stepper.iter, seconds=seconds)
 
     def likely_error(self, solver: Solver) -> float:
-        return max(self._correction(solver), self._hidden(solver))
+        return max(self._correction(solver) if self._solves else 0.0, self._hidden(solver))
 
     def _correction(self, solver: Solver) -> float:
-        """What this solve has added to x, as a part of x."""
-        stepper, P = stepper_of(solver), _plan_of(self._plans, solver).scaling
-        if P is None:
+        """What this solve has added to x, as a part of x, or of ‖r‖/‖A‖ so that 0 can be right."""
+        stepper, plan = stepper_of(solver), self._plans.of_solver(solver)
+        if plan.scaling is None:
             return 0.0
-        shift, step = stepper.transform_record.shift, P.map.matvec(solver.x)
+        shift, step = stepper.transform_record.shift, plan.scaling.map.matvec(solver.x)
         length = stepper.vectors.v_norm(step if shift is None else shift + step)
+        length = hypot(length, solver.info.rbar_norm / plan.a_norm)
         return stepper.vectors.v_norm(step) / length if length else 0.0
 
     def _hidden(self, solver: Solver) -> float:
-        plan, info = _plan_of(self._plans, solver), solver.info
+        plan, info = self._plans.of_solver(solver), solver.info
         return max(self._doubt, plan.rank_doubt, plan.noise * info.a_cond / (info.a_norm or 1.0))
 
 
@@ -160,42 +169,32 @@ class Waiting(Preconditioner):
         plan = self._plans.new(system)
         if self._is_scaled is False or plan.spread <= _UNEVEN:
             return None
-        P, limit = Factor.reciprocal(plan.lengths, name, system.vectors), self._first_look(plan)
-        is_wide = system.A.shape[0] < system.A.shape[1] and not system.ranks
-        may_probe = limit >= _FEWEST and not is_wide
-        return (
-            P
-            if self._is_scaled or (may_probe and _has_full_rank(evolve(system, scaling=P), limit))
-            else None
-        )
-
-    def _first_look(self, plan: Factorisation) -> float:
-        plans = self._plans
-        return inf if _needs_a_diagonal(plans.asked) else plans.share(plan, plan.first_wait)
+        P, (m, n) = Factor.reciprocal(plan.lengths, name, system.vectors), system.A.shape
+        if self._is_scaled:
+            return P
+        limit = self._plans.share(plan, plan.first_wait)
+        may_probe = limit >= _FEWEST and (m >= n or system.ranks)
+        return P if may_probe and _has_full_rank(evolve(system, scaling=P), limit) else None
 
     def options(self, options: Options, system: LinearSystem) -> Options:
-        first = self._first_look(self._plans.of(system.damp, options))
-        limit = options.limit((system.A.shape[1],) * 2)
-        return evolve(options, itmax=int(first)) if first < limit else options
+        plan = self._plans.of(system.damp, options)
+        first, n = self._plans.share(plan, plan.first_wait), system.A.shape[1]
+        return evolve(options, itmax=int(first)) if first < options.limit((n, n)) else options
 
     def successor(self, solver: Solver) -> Preconditioner | None:
-        stepper, plan, asked = stepper_of(solver), _plan_of(self._plans, solver), self._plans.asked
-        _change(stepper, itmax=asked.itmax)
-        done, limit, reason = stepper.iter, asked.limit(stepper.shape), stepper.reason
-        is_pause = reason is Reason.ITERATION_LIMIT and done < limit
-        is_stuck = reason in STUCK or (
-            solver.status is Status.CONVERGED and _is_in_doubt(solver, plan)
-        )
-        if not is_stuck or done == asked.itmax or self._first_look(plan) == inf:
+        plans, stepper, info = self._plans, stepper_of(solver), solver.info
+        plan, limit = plans.of_solver(solver), plans.asked.limit(stepper.shape)
+        stepper.adopt(evolve(stepper.options, itmax=plans.asked.itmax))
+        needs_help = _is_in_doubt(solver, plan) if info.converged else info.reason in STUCK
+        if not needs_help or info.iter == plans.asked.itmax:
             return None
-        info = solver.info
         is_half_way = info.grad_norm < stepper.vectors.eps**0.25 * info.a_norm * info.rbar_norm
-        worth = self._plans.share(plan, plan.wait * (2.0 if is_half_way else 1.0))
-        if worth < (done + 1 if is_pause else inf):
-            return _Refining(self._plans).after(solver)
-        if is_pause:
-            solver.resume(itmax=int(min(worth, limit)))
-        return self if is_pause else None
+        wait = plans.share(plan, plan.wait * (2.0 if is_half_way else 1.0))
+        is_pause = info.reason is Reason.ITERATION_LIMIT and info.iter < limit
+        if is_pause and info.iter + 1 <= wait:
+            solver.resume(itmax=int(min(wait, limit)))
+            return self
+        return _Refining(plans).after(solver) if wait < inf else None
 
 
 def _is_in_doubt(solver: Solver, plan: Factorisation) -> bool:
@@ -205,16 +204,6 @@ def _is_in_doubt(solver: Solver, plan: Factorisation) -> bool:
         return True
     is_rough = solver.info.a_cond > _ILL * stepper.iter or stepper.likely_error() > PROMISED_ERROR
     return is_rough and not stepper.options.has_tolerance()
-
-
-def _plan_of(plans: _Plans, solver: Solver) -> Factorisation:
-    stepper = stepper_of(solver)
-    return plans.of(stepper.transform_record.damp, stepper.options)
-
-
-def _change(stepper: Any, **options: Any) -> None:
-    """Give a finished solver the caller's own options back."""
-    stepper.adopt(evolve(stepper.options, **options))
 
 
 def _possible(plan: Factorisation) -> Factorisation:
@@ -231,15 +220,11 @@ def _has_full_rank(system: LinearSystem, limit: float) -> bool:
     M, vectors = system.map, system.vectors
     x = np.random.default_rng(0).standard_normal(M.shape[1])
     x = vectors.from_numpy(x * (vectors.to_numpy(system.column_lengths) > 0.0), "v")
-    b, btol = (
-        M.forward(vectors.zeros(M.shape[0]), x),
-        max(NOISE_MARGIN * vectors.eps, vectors.eps**0.7),
-    )
+    b, btol = M.forward(vectors.zeros(M.shape[0]), x), NOISE_MARGIN * vectors.eps
     space = vectors.space if isinstance(vectors, MPIVectors) else None
     limits = {"atol": 0, "btol": btol, "conlim": 0, "itmax": None if limit == inf else int(limit)}
-    probe = start(
-        LSQR, options_for(LSQR, limits), Setup(b=b, n=M.shape[1], vectors=vectors, space=space)
-    )
+    setup = Setup(b=b, n=M.shape[1], vectors=vectors, space=space)
+    probe = start(LSQR, options_for(LSQR, limits), setup)
     stepper_of(probe).step_through_products(M.forward, M.adjoint, M.adjoint_after_forward)
     # A null space would leave an error of about 1 for each of its dimensions.
-    return vectors.v_norm(probe.x - x) < 10.0 * sqrt(btol)
+    return vectors.v_norm(probe.x - x) < sqrt(btol)

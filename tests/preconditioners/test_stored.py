@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tracemalloc
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from problems import assert_close
 from scipy.sparse.linalg import aslinearoperator
 from spaces.backends import Jax, Strict, Torch, opened
 
-from lsqsolve import ConvergenceWarning, Status, autodiff, load, lsmr, lsqr, lstr, run
+from lsqsolve import LSQR, ConvergenceWarning, Status, autodiff, load, lsmr, lsqr, lstr, run
 
 each_word = pytest.mark.parametrize("word", ["auto", "cholesky"])
 
@@ -62,11 +63,15 @@ def test_dense(word, shape, dtype, condition, accuracy, case):
     assert_close(result.x, shortest(A, b, damp), 3e-3 if damp and word == "auto" else accuracy)
 
 
+STEP_AND_EYE = sp.eye_array(16, 15) - sp.eye_array(16, 15, k=-1), sp.eye_array(16)
 SPARSE = {
     "dummies": dummies,
     "dummies and an income": lambda: sp.hstack([dummies(), 1e7 * gaussian(1500, 1, seed=1)]),
     "an empty column": lambda: sp.hstack([dummies()[:, 2:-1], sp.csr_array((1500, 1))]),
     "wide dummies": lambda: dummies().T,
+    "the divergence on a grid": lambda: sp.hstack(
+        [sp.kron(*p) for p in permutations(STEP_AND_EYE)]
+    ),
     "complex": lambda: dummies().multiply(np.exp(1j * np.arange(171))),
     "wide differences": lambda: second_differences(200),
     "tall differences": lambda: second_differences(200).T,
@@ -265,6 +270,11 @@ def test_matrices_that_cannot_be_factorised_are_solved_without(word, form):
         lsqr(form(A), b, precond=word)
 
 
+def test_a_new_solver_is_run_under_a_factor():
+    A, b = graded(90, 30, 1e4), gaussian(90)
+    assert_close(run(LSQR(b, 30), A, b, precond="cholesky").x, shortest(A, b), 1e-6)
+
+
 def test_what_is_refused_and_what_auto_leaves_alone():
     A, b = graded(90, 30, 1e4), gaussian(90)
     with pytest.raises(ValueError, match="to be stored"):
@@ -275,3 +285,30 @@ def test_what_is_refused_and_what_auto_leaves_alone():
         lstr(A, b, radius=1, inverse_scale="auto")
     assert lsqr(A, b, damp=0.1, xtol=1e-6, precond="auto").info.x_error < 1e-4
     assert_close(lsqr(A, b, wantse=True, precond="auto").se, lsqr(A, b, wantse=True).se, 1e-6)
+
+
+@each_word
+@pytest.mark.parametrize("condition", [1e2, 1e5])
+def test_a_solution_of_zero_is_no_cause_for_a_warning(word, condition):
+    A, b = graded(300, 100, condition), gaussian(300)
+    Q = np.linalg.qr(A)[0]
+    assert np.linalg.norm(lsqr(A, b - Q @ (Q.T @ b), precond=word).x) < 1e-14 * condition**2
+
+
+def test_a_stop_is_heeded_wherever_auto_looks_up():
+    A, b = graded(300, 100, 1e4), gaussian(300)
+    for k in range(1, lsqr(A, b, precond="auto").info.iter - 4):
+        seen = []
+        stop = lambda s, seen=seen, k=k: seen.append(1) or (len(seen) == k and s.stop())  # noqa: E731
+        result = lsqr(A, b, precond="auto", callback=stop)
+        assert (result.status, result.info.iter) == (Status.STOPPED, k)
+
+
+@pytest.mark.parametrize("is_wide", [False, True])
+def test_dependent_and_uneven_sparse_columns_in_single_precision(is_wide):
+    A = sp.csr_array(dummies() * np.geomspace(1, 300, 171))
+    A = A.T if is_wide else A
+    b = gaussian(A.shape[0])
+    result = lsqr(A.astype("f"), b.astype("f"), precond="cholesky")
+    assert_close(result.x, shortest(A, b), 1e-3)
+    assert result.info.iter < 12
