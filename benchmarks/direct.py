@@ -53,20 +53,16 @@ def _error(x: Any, solution: Any) -> float:
     return float(np.linalg.norm(x - solution) / np.linalg.norm(solution))
 
 
-def _scipys_iterations(A: Any, b: Any, solution: Any, accuracy: float) -> int:
-    """The first at which SciPy's x is that accurate, or else its last."""
-    case = Case("", A.dot, A.conj().T.dot, b, A.shape[1])
-    case.backward_error = lambda x: _error(x, solution)  # here it is x that is judged
-    return scipy_iterations("lsqr", case, accuracy)
-
-
 def _beside_the_faster(name: str, A: Any, b: Any, size: Size) -> Row:
     import sparseqr
 
     solution = lsqsolve.lsqr(A, b, precond="cholesky").x
     contenders = {"ours": lambda: lsqsolve.lsqr(A, b, precond="auto").x}
     error = _error(contenders["ours"](), solution)
-    iterations = _scipys_iterations(A, b, solution, max(error, _ACCURACY))
+    case = Case(name, A.dot, A.conj().T.dot, b, A.shape[1])
+    iterations = scipy_iterations(
+        "lsqr", case, lambda x: _error(x, solution), max(error, _ACCURACY)
+    )
     if iterations < MOST_ITERATIONS:
         contenders["SciPy"] = lambda: sla.lsqr(A, b, 0, 0, 0, 0, iterations)[0]
     if A.dtype.kind != "c":
