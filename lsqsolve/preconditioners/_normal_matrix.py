@@ -152,7 +152,7 @@ class NormalMatrix:
             return total.conj()
 
         def damped(x: Array) -> Array:
-            return np.asarray(x - times(back(x))) / damp
+            return np.asarray((x - times(back(x))) / damp)
 
         if damp:
             return Root(damped, damped, (M.shape[0], M.shape[0]), S.is_complex)
