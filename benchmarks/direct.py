@@ -46,7 +46,7 @@ def _sparse_cases(size: Size) -> Iterator[tuple[str, Problem]]:
     yield "fixed effects", fixed_effects(m, m // 20, m // 100)
     yield f"gradient of a {side} × {side} grid", problems.gradient(side)
     yield "tomography", tomography(size(28, 6))
-    yield "random", problems.random_csr(size(10_000, 400), size(1250, 50))
+    yield "random", problems.random_csr(size(5000, 400), size(600, 50))
 
 
 def _error(x: Any, solution: Any) -> float:
