@@ -12,11 +12,10 @@ from lsqsolve.drivers._covariance import Covariance, CovarianceRequest
 from lsqsolve.drivers._finishing import FinishedTask, finish, warn_caller
 from lsqsolve.drivers._inputs import Inputs, refuse_other_scaling, scaled, split_by_column
 from lsqsolve.drivers._lockstep import drive_together
-from lsqsolve.drivers._loop import Watch, drive
+from lsqsolve.drivers._loop import Watch, drive, new_bar
 from lsqsolve.drivers._matching import saved_or
-from lsqsolve.drivers._progress import new_bar
-from lsqsolve.drivers._rank_files import load_if_saved
 from lsqsolve.drivers._result import Result, Results
+from lsqsolve.drivers._saving import load_if_saved
 from lsqsolve.drivers._task import Task
 from lsqsolve.drivers._transform import Transform
 from lsqsolve.operators._layout import Shaped, reshaped
@@ -165,11 +164,8 @@ class _Call(Generic[_S]):
                 drive(tasks[0], evolve(watch, progress=False))
             return
         name = tasks[0].stepper.name
-        with (
-            new_bar(name, total=len(tasks), unit="column")
-            if watch.progress
-            else nullcontext() as bar
-        ):
+        bar = new_bar(name, total=len(tasks), unit="column") if watch.progress else None
+        with nullcontext() if bar is None else bar:
             for task in drive_together(tasks):
                 if task.reopens_for_xtol():
                     drive(task, Watch())

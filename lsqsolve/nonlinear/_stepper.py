@@ -14,8 +14,8 @@ from lsqsolve.protocol import Action, ProtocolError, Reason, Status, status_afte
 from lsqsolve.spaces._base import UVector, Vector, Vectors, VVector
 from lsqsolve.spaces._dtypes import working_dtype
 from lsqsolve.spaces._mpi import most_on_any_rank, raise_on_all_ranks
-from lsqsolve.stepping._log import Log
 from lsqsolve.stepping._requests import PRODUCTS, Exchange, Request, RequestStepper
+from lsqsolve.stepping._watching import Log
 
 
 def require_real(r: Any, vectors: Vectors) -> None:

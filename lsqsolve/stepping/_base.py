@@ -10,8 +10,7 @@ from attrs import define, field
 from lsqsolve.protocol import Action, ProtocolError, Reason, Status, status_after
 from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.stepping._halting import Halting
-from lsqsolve.stepping._log import Log
-from lsqsolve.stepping._watching import Watcher
+from lsqsolve.stepping._watching import Log, Watcher
 
 Update = Callable[[Vector, Vector], Vector]  # (the vector to update, the other) to the first
 

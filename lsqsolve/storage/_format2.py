@@ -4,8 +4,7 @@ from lsqsolve.krylov._adjoint_check import AdjointTest
 from lsqsolve.krylov._auto_reorth import AutoReorthPolicy
 from lsqsolve.krylov._basis import Basis
 from lsqsolve.krylov._golub_kahan import Bookmark, GolubKahan
-from lsqsolve.krylov._gram_schmidt import GramSchmidt
-from lsqsolve.krylov._kept import KeptVectors, VectorRing
+from lsqsolve.krylov._kept import GramSchmidt, KeptVectors, VectorRing
 from lsqsolve.krylov._lsmr_iterate import LsmrIterate
 from lsqsolve.krylov._lsqr_iterate import LsqrIterate
 from lsqsolve.krylov._point import Point
