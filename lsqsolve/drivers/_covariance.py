@@ -125,4 +125,4 @@ def _observations(system: LinearSystem) -> int:
     if system.A.real_sides == (False, True):
         rows += system.weighted.shape[0]
         idle += system.weights.empty_rows() if system.weights else 0
-    return (sum(system.ranks.gather(rows)) if system.ranks else rows) - idle
+    return int(sum(system.vectors.gather(rows))) - idle

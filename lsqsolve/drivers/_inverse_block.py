@@ -117,7 +117,7 @@ class Inverter:
                 for i, image in enumerate(forward_block([system] * len(xs), xs), first):
                     rows[count:, i] = vectors.to_numpy(image)[band]
             triangle = _r_factor(rows)
-        parts = system.ranks.gather(triangle) if system.ranks else [triangle]
+        parts = vectors.gather(triangle)
         if system.A.real_sides[1]:  # real unknowns see the real and imaginary parts as two rows
             parts = [half for part in parts for half in (part.real, part.imag)]
         return _r_factor(np.vstack(parts)) if len(parts) > 1 else triangle

@@ -12,7 +12,6 @@ from lsqsolve.operators._columns import column_lengths
 from lsqsolve.operators._maps import AtUnitLength, Diagonal, Map
 from lsqsolve.operators._matrices import StoredMap, as_map
 from lsqsolve.spaces._base import Vector, Vectors
-from lsqsolve.spaces._mpi import MPIVectors
 from lsqsolve.spaces._probe import irregular
 
 Fingerprint = tuple[float, float]
@@ -91,7 +90,7 @@ class Factor:
         vectors, xp = self.vectors, self.vectors.xp
         sizes = xp.abs(self.diagonal)
         mine = (float(xp.min(sizes)), float(xp.max(sizes))) if self.shape[0] else (inf, 0.0)
-        everyone = vectors.ranks.gather(mine) if isinstance(vectors, MPIVectors) else [mine]
+        everyone = vectors.gather(mine)
         return min(least for least, _ in everyone), max(most for _, most in everyone)
 
     @cached_property

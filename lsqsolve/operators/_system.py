@@ -16,7 +16,6 @@ from lsqsolve.operators._factors import Factor, Fingerprint, fingerprint, sample
 from lsqsolve.operators._maps import AtUnitLength, Diagonal, Map, OverRanks, Stacked, Sweeping
 from lsqsolve.operators._matrices import StoredMap
 from lsqsolve.spaces._base import Vector
-from lsqsolve.spaces._mpi import MPIVectors
 
 _T = TypeVar("_T")
 
@@ -43,7 +42,7 @@ class LinearSystem:
         A, asked = self.A, self.asks_unit_vectors
         self.vectors = vectors = A.vectors
         self.penalty = self.penalty if self.damp else None
-        self.ranks = vectors.ranks if isinstance(vectors, MPIVectors) else None
+        self.ranks = vectors.ranks
         self.is_stored = isinstance(A, StoredMap)
         if isinstance(A, StoredMap):
             if self.ranks and self.ranks.splits_v:

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from lsqsolve.spaces._dtypes import DType, working_dtype
+from lsqsolve.spaces._ranks import Ranks
 
 Vector = Any
 Scalar = Any  # a number that may still be on a device, or one rank's share of a sum
@@ -32,6 +33,7 @@ class Vectors:
     """
 
     distributed = False
+    ranks: Ranks | None = None  # those that share the vectors, under MPI
     is_mutable = True  # False if no function can write to a vector that it is given
     xp: Any = None  # the array namespace, if the vectors are arrays
 
@@ -50,9 +52,9 @@ class Vectors:
     def size(self, x: Vector) -> int:
         raise NotImplementedError
 
-    def entries_before(self, size: int) -> int:
-        """How many entries of u other ranks hold before this one's `size`. It is collective."""
-        return 0
+    def gather(self, value: Any) -> list[Any]:
+        """The value on each rank. It is collective."""
+        return self.ranks.gather(value) if self.ranks else [value]
 
     def copy(self, x: Vector) -> Vector:
         raise NotImplementedError

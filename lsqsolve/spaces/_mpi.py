@@ -98,6 +98,7 @@ class MPIVectors(Vectors):
     """Local vectors, whose sums are completed across ranks."""
 
     distributed = True
+    ranks: Ranks
 
     _LOCAL = (
         *("xp", "zeros", "size", "copy", "scale", "combine", "inner", "accept", "assign"),
@@ -124,9 +125,6 @@ class MPIVectors(Vectors):
     def product_eps(self) -> float:
         """As of the last read, since one rank alone may have seen a half-precision product."""
         return self._product_eps
-
-    def entries_before(self, size: int) -> int:
-        return self.ranks.entries_before(size)
 
     def exchange_signal(self, signal: int) -> int:
         self._said = signal

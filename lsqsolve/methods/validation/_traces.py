@@ -36,7 +36,7 @@ class Probe:
         """The same signs in every run, however the vector is split over ranks."""
         vectors, bits = process.vectors, np.random.PCG64(_SEED)
         size = vectors.size(process.u)
-        bits.advance(vectors.entries_before(size))
+        bits.advance(vectors.ranks.entries_before(size) if vectors.ranks else 0)
         return cls(z=vectors.from_numpy(1.0 - 2.0 * (bits.random_raw(size) & 1), "u"))
 
     def deflate(self, process: GolubKahan) -> None:
