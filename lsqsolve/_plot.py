@@ -30,11 +30,8 @@ def plot_history(result: Any) -> Any:
     is_linear = isinstance(solver, Solver)
     if not (stepper_of(solver).options.history if is_linear else solver.history):
         raise ValueError("there is no history to plot: solve with history=True")
-    panels = {
-        "grad_norm": "gradient",
-        "r_norm": "‖b − Ax‖" if is_linear else "‖r‖",
-        "x_norm": "‖x‖",
-    }
+    residual = "‖b − Ax‖" if is_linear else "‖r‖"
+    panels = {"grad_norm": "gradient", "r_norm": residual, "x_norm": "‖x‖"}
     if is_linear and len({info.multiplier for info in result.history}) > 1:
         panels["multiplier"] = "multiplier"
 

@@ -22,13 +22,13 @@ class ComplexProductError(Exception):
 
 
 @frozen(eq=False)
-class Operands:
+class Arguments:
     A: Any
     b: Array
     x0: Array | None
 
     @classmethod
-    def of(cls, A: Any, b: Any, x0: Any) -> "Operands":
+    def of(cls, A: Any, b: Any, x0: Any) -> "Arguments":
         A = _matrix(A)
         m, n = A.shape
         return cls(A, _vector(b, "b", m), None if x0 is None else _vector(x0, "x0", n))
@@ -102,7 +102,8 @@ def _vector(values: Any, name: str, length: int) -> Array:
 
 def _numbers(values: Any, name: str) -> Array:
     """Return an array whose dtype fits in double precision."""
-    if np.ma.is_masked(values) or (isinstance(values, list | tuple) and _holds_masked(values)):
+    is_nested = isinstance(values, list | tuple)
+    if np.ma.is_masked(values) or (is_nested and any(map(np.ma.is_masked, values))):
         raise ValueError(f"{name} has masked entries: fill them in, or leave out their rows")
     array = np.asarray(values)
     if array.dtype.kind not in "biufcO":
@@ -111,10 +112,6 @@ def _numbers(values: Any, name: str) -> Array:
         array = array.astype(complex)
         return array if array.imag.any() else array.real.copy()
     return array if np.can_cast(array.dtype, complex) else array.astype(_double(array.dtype))
-
-
-def _holds_masked(values: list[Any] | tuple[Any, ...]) -> bool:
-    return any(np.ma.is_masked(value) for value in values)
 
 
 def _double(dtype: np.dtype[Any]) -> type:

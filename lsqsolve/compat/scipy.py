@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from lsqsolve._warn import warn
-from lsqsolve.compat._scipy_inputs import Array, ComplexProductError, Operands, Settings
+from lsqsolve.compat._scipy_inputs import Arguments, Array, ComplexProductError, Settings
 from lsqsolve.drivers._inputs import Inputs
 from lsqsolve.drivers._launch import solve_quietly
 from lsqsolve.krylov._point import other_leg
@@ -54,18 +54,18 @@ def lsqr(
     >>> x.round(6), istop
     (array([1., 2.]), 1)
     """
-    operands = Operands.of(A, b, x0)
-    m, n = operands.shape
+    given = Arguments.of(A, b, x0)
+    m, n = given.shape
     if m == 0 or n == 0:
-        x, r_norm = operands.start(), _norm(operands.b)
+        x, r_norm = given.start(), _norm(given.b)
         return x, 0, 0, r_norm, r_norm, 0.0, 0.0, 0.0, _norm(x), np.zeros(n)
 
     limit = 2 * n if iter_lim is None else iter_lim
     settings = Settings(damp=damp, atol=atol, btol=btol, conlim=conlim, limit=limit, show=show)
     options = settings.options() | {"wantse": bool(calc_var)}
     # SciPy's lsqr solves for x − x0, in its damping and in its stopping tests alike.
-    solver, x = _solve(LSQR, operands, options, shifting=True)
-    if not operands.b.any() and _norm(x) <= _ROUNDING * _norm(operands.start()):
+    solver, x = _solve(LSQR, given, options, shifting=True)
+    if not given.b.any() and _norm(x) <= _ROUNDING * _norm(given.start()):
         x[:] = 0.0
     info, roots = solver.info, deviations(solver, 1.0)
     norms = info.r_norm, info.rbar_norm, info.a_norm, info.a_cond, info.grad_norm, _norm(x)
@@ -104,16 +104,16 @@ def lsmr(
     >>> x.round(6), istop
     (array([2.]), 2)
     """
-    operands = Operands.of(A, b, x0)
-    m, n = operands.shape
+    given = Arguments.of(A, b, x0)
+    m, n = given.shape
     if m == 0 or n == 0:
-        x = operands.start()
-        return x, 0, 0, _norm(operands.b), 0.0, 0.0, 1.0, _norm(x)
+        x = given.start()
+        return x, 0, 0, _norm(given.b), 0.0, 0.0, 1.0, _norm(x)
 
     limit = min(m, n) if maxiter is None else maxiter
     settings = Settings(damp=damp, atol=atol, btol=btol, conlim=conlim, limit=limit, show=show)
     # SciPy's lsmr damps x − x0, but its stopping tests use x itself.
-    solver, x = _solve(LSMR, operands, settings.options(), shifting=settings.damp > 0.0)
+    solver, x = _solve(LSMR, given, settings.options(), shifting=settings.damp > 0.0)
     info = solver.info
     a_norm = other_leg(info.a_norm, settings.damp * sqrt(info.iter))
     norms = info.rbar_norm, info.grad_norm, a_norm, info.a_cond or 1.0, _norm(x)
@@ -121,19 +121,19 @@ def lsmr(
 
 
 def _solve(
-    kind: type[_S], operands: Operands, options: Mapping[str, object], *, shifting: bool
+    kind: type[_S], given: Arguments, options: Mapping[str, object], *, shifting: bool
 ) -> tuple[_S, Array]:
     # With a stored matrix the caller never sees u or v, so they need not be unit vectors.
-    options = {**options, "unit_vectors": operands.is_operator}
+    options = {**options, "unit_vectors": given.is_operator}
 
     def solve_in(dtype: type[float] | type[complex]) -> tuple[_S, Array]:
-        inputs = Inputs(operands.products(dtype), operands.b, operands.x0)
+        inputs = Inputs(given.products(dtype), given.b, given.x0)
         return solve_quietly(
             kind, inputs, options, dtype=dtype, shifting=shifting, prepare=_prepare
         )
 
     try:
-        solver, x = solve_in(complex if operands.is_complex else float)
+        solver, x = solve_in(complex if given.is_complex else float)
     except ComplexProductError:
         solver, x = solve_in(complex)
     if solver.info.reason is Reason.NOT_FINITE:  # SciPy has no code for it, and returns NaN

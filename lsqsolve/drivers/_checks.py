@@ -203,10 +203,8 @@ def try_adjoint(system: LinearSystem, seed: int = 0) -> _AdjointTrial:
 
     with np.errstate(all="ignore"):
         there, back = np.array(forward) / typical, np.array(backward) / typical
-        mismatch, factor = (
-            float(np.linalg.norm(back - there)),
-            float(there @ back / (there @ there)),
-        )
+        mismatch = float(np.linalg.norm(back - there))
+        factor = float(there @ back / (there @ there))
         misfit, size = float(np.linalg.norm(back - factor * there)), float(np.linalg.norm(there))
     tolerance = sqrt(vectors.eps)
     is_constant = mismatch > tolerance and misfit <= tolerance * min(mismatch, abs(factor) * size)

@@ -94,10 +94,8 @@ class Task(Generic[_S]):
     def reopens_for_xtol(self) -> bool:
         """Resume a solver that missed the xtol it was set for y, if x meets the caller's."""
         transform, xtol = self.transform, self.stepper.options.xtol
-        if (
-            not (xtol and transform.system.scaling)
-            or self.stepper.reason is not Reason.ERROR_AT_PRECISION
-        ):
+        has_missed = self.stepper.reason is Reason.ERROR_AT_PRECISION
+        if not (has_missed and xtol and transform.system.scaling):
             return False
         info = self.solver.info
         if not info.x_norm:

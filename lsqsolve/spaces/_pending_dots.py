@@ -21,7 +21,7 @@ class DotArray:
     holds_roots: bool = False
 
 
-Entries = Sequence[Sequence[complex]]  # those of some arrays, each flat, on the host
+HostValues = Sequence[Sequence[complex]]  # those of some arrays, each flat, on the host
 
 
 @define(eq=False)
@@ -35,7 +35,7 @@ class Dot:
     def sources(self) -> Sequence[Any]:
         return (self.launched.array,)
 
-    def value(self, entries: Entries) -> float:
+    def value(self, entries: HostValues) -> float:
         value = entries[0][self.launched.positions[self.number]].real
         return value * value if self.launched.holds_roots else value
 
@@ -47,7 +47,7 @@ class SquareOnHost:
     sources: Sequence[Any]
     a: float
 
-    def value(self, entries: Entries) -> float:
+    def value(self, entries: HostValues) -> float:
         length = self.a * hypot(*map(abs, chain.from_iterable(entries)))
         return length * length
 
@@ -58,11 +58,11 @@ class Single:
 
     sources: Sequence[Any]
 
-    def value(self, entries: Entries) -> complex:
+    def value(self, entries: HostValues) -> complex:
         return entries[0][0] if "complex" in str(self.sources[0].dtype) else entries[0][0].real
 
 
-def completed(values: Sequence[Scalar], read: Callable[[list[Any]], Entries]) -> list[Any]:
+def completed(values: Sequence[Scalar], read: Callable[[list[Any]], HostValues]) -> list[Any]:
     """Numbers for scalars that have been launched, from one read of the arrays that hold them."""
     waiting = {
         i: value if isinstance(value, Dot | SquareOnHost) else Single([value])

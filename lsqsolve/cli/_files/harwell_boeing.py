@@ -73,10 +73,8 @@ def _numbers_in(line: str, fields: Sequence[_Field]) -> list[Any] | None:
     Some programs, SciPy among them, do not keep to the widths, so their numbers are found by the
     spaces between them.
     """
-    words, fixed = (
-        line.split(),
-        [line[f.start : f.end].strip() for f in fields if f.start < len(line)],
-    )
+    words = line.split()
+    fixed = [line[f.start : f.end].strip() for f in fields if f.start < len(line)]
     is_aligned = any(field.end == len(line) for field in fields)
     has_rest = len(line) > fields[-1].end
     readings = [fixed] * is_aligned + [words] * (len(words) == len(fields) or not has_rest)

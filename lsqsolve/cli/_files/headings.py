@@ -22,9 +22,8 @@ def count_heading_rows(rows: Sequence[Row]) -> int:
     kinds = [_data_kind(column) for column in zip_longest(*sample, fillvalue="")]
     count, has_names = 0, False
     for row in rows[:-1]:
-        if not (
-            _is_wording(row.cells, kinds) or (not has_names and _counts_columns(row.cells, kinds))
-        ):
+        is_wording = _is_wording(row.cells, kinds)
+        if not is_wording and (has_names or not _counts_columns(row.cells, kinds)):
             break
         count, has_names = count + 1, has_names or len(row.cells) == len(kinds)
     return count or int(_has_numbered_heading(rows))

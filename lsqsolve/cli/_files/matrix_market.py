@@ -55,10 +55,8 @@ def _checked_body(body: str, tokens: list[str], entries: int, lines_before: int)
     good = re.compile(rf"(?:[ \t]*+(?:{entry})?+[ \t]*+\n)*+", re.ASCII).match(body)
     end = good.end() if good else 0
     if end < len(body):
-        number, line = (
-            lines_before + body.count("\n", 0, end) + 1,
-            body[end : body.index("\n", end)],
-        )
+        number = lines_before + body.count("\n", 0, end) + 1
+        line = body[end : body.index("\n", end)]
         raise ValueError(
             f"line {number}: {line.strip()[:60]!r} is not {len(tokens)} finite number(s) of the "
             "kind that the banner declares, with decimal points and separated by spaces"

@@ -48,11 +48,8 @@ class TextTable:
 
     def _is_index(self, j: int) -> bool:
         if self.headings[j] == "#":  # the number of the row, or a count of something
-            return len(set(self.cells[j])) == len(self.lines) and self.cells[j][0] in (
-                "0",
-                "1",
-                "#1",
-            )
+            cells = self.cells[j]
+            return len(set(cells)) == len(self.lines) and cells[0] in ("0", "1", "#1")
         return _INDEX_HEADING.fullmatch(self.headings[j]) is not None
 
     def is_text(self, column: int) -> bool:

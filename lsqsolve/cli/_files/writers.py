@@ -28,19 +28,14 @@ class Solution:
 
     def as_text(self, separator: str) -> str:
         """A line for each unknown, with the fewest digits that read back as the same numbers."""
-        rows = [
-            [
-                str(value.real if self.names and not value.imag else value).strip("()")
-                for value in row
-            ]
-            for row in self.values.reshape(len(self.values), -1)
-        ]
+
+        def cell(value: Any) -> str:
+            return str(value.real if self.names and not value.imag else value).strip("()")
+
+        rows = [list(map(cell, row)) for row in self.values.reshape(len(self.values), -1)]
         if self.names:
-            named = zip(map(_as_label, self.names), rows, strict=True)
-            rows = [
-                ["name", *map(_as_label, self.headings)],
-                *([name, *row] for name, row in named),
-            ]
+            rows = [[_as_label(name), *row] for name, row in zip(self.names, rows, strict=True)]
+            rows.insert(0, ["name", *map(_as_label, self.headings)])
         text = io.StringIO()
         csv.writer(text, delimiter=separator, lineterminator="\n").writerows(rows)
         return text.getvalue()
