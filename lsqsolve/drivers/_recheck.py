@@ -31,13 +31,15 @@ class Recheck:
         self._stepper, self._info, self._measured = task.stepper, info, measured
         self._system, self._vectors = task.transform.system, task.transform.vectors
         self._b_norm, self._damp = task.transform.b_norm, task.damp(info)
+        of_p = task.built.product_error(task.solver) if task.built else 0.0
+        self._precision = max(self._vectors.agreement, of_p)
         self._grad_norm = measured.grad_norm  # in the solver's variables
         if task.transform.is_precond:
             in_y = self._system.scaled_adjoint(measured.gradient)
             self._grad_norm = self._vectors.v_norm(in_y) / measured.unit
 
     def contradicts_the_recurrences(self) -> bool:
-        return self._info.iter > 0 and not self._holds_within(self._vectors.agreement)
+        return self._info.iter > 0 and not self._holds_within(self._precision)
 
     def _holds_within(self, precision: float) -> bool:
         """Whether either test holds, but for relative errors of this size in the products."""

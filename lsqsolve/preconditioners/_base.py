@@ -55,6 +55,10 @@ class Preconditioner(ABC):
         """
         return None
 
+    def product_error(self, solver: Solver) -> float:
+        """The relative error that P brings into the solver's products, if it is known."""
+        return 0.0
+
     def likely_error(self, solver: Solver) -> float:
         """The relative error in x that P has hidden from a converged solver, if it is known."""
         return 0.0

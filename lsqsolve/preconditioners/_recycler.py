@@ -8,6 +8,7 @@ from attrs import asdict, define, evolve, frozen
 from lsqsolve._arguments import positive
 from lsqsolve._warn import warn
 from lsqsolve.krylov._recycled import Recycled
+from lsqsolve.methods._accuracy import PROMISED_ERROR
 from lsqsolve.protocol import Info, ProtocolError, Status
 from lsqsolve.solvers._lsmr import LSMR
 from lsqsolve.solvers._lsqr import LSQR
@@ -19,6 +20,17 @@ from lsqsolve.spaces._choose import as_array, choose_vectors, common_dtype, is_c
 from lsqsolve.spaces._mpi import raise_on_all_ranks
 
 _WASTE = 0.05  # the part of all products that may go on attempts that do not pay
+
+
+def condition_of(recycled: Recycled, info: Info) -> float:
+    """That of A, which a solver under P does not see. Past 1/√eps, P's rounding outweighs atol."""
+    return recycled.largest * max(1.0 / recycled.smallest, info.a_cond / info.a_norm)
+
+
+def error_left(recycled: Recycled, info: Info) -> float:
+    """A bound on the error in x = Py, from one on the error in APy and A's least singular value."""
+    in_image = min(info.r_norm, info.grad_norm * info.a_cond / info.a_norm)
+    return in_image * condition_of(recycled, info) / recycled.largest
 
 
 @define(eq=False, repr=False)
@@ -54,18 +66,22 @@ class Experience:
         stepper = stepper_of(solver)
         kept, self.space, self.recycled = stepper.process.kept, stepper.space, used
         n, room = stepper.shape[1], self.room(stepper.shape[1], stepper.vectors)
+        info = solver.info
         is_sound = solver.status not in (Status.NOT_FINITE, Status.ILL_CONDITIONED)
         if used is None:
             self.solves, self.products = 1, 2 * stepper.iter + 1
             self.credit += _WASTE * self.products
-        elif not (is_sound and self._has_paid(solver.info, used, room)):
+        elif not (is_sound and self._has_paid(info, used, room)):
             self.forget(wasted=1)
             return None
         is_wanted = is_sound and (used or self.credit >= 1.0)  # the price of knowing A again
-        if is_wanted and kept and kept.first and not kept.gram_schmidt.real_only:
+        if is_wanted and info.a_cond and kept and kept.first and not kept.gram_schmidt.real_only:
             base = used or Recycled(basis=new_block(stepper.vectors), first_products=self.products)
             learnt = base.extended(kept, stepper.method.iterate.qr.damp, min(room, n))
-            self.recycled = learnt if learnt.core else None
+            if not used:  # a smooth b has the solve go on below the columns that are learnt
+                learnt = evolve(learnt, smallest=min(learnt.smallest, info.a_norm / info.a_cond))
+            can_carry = condition_of(learnt, info) ** 2 * stepper.vectors.eps < 1.0
+            self.recycled = learnt if learnt.core and can_carry else None
         return self.recycled
 
     def _has_paid(self, info: Info, used: Recycled, room: int) -> bool:
@@ -146,6 +162,7 @@ class Recycler:
         -----
         RuntimeWarning
             If A is wide, since x is then the shortest only while A's null space stays the same.
+            Also if the default tolerances, which hold for P⁻¹x, may have left x inaccurate.
         """
         if not isinstance(solver, LSQR | LSMR):
             raise TypeError(f"a Recycler learns from an LSQR or an LSMR, not from {solver!r}")
@@ -168,9 +185,18 @@ class Recycler:
                 "do, or stack some damping under A",
                 RuntimeWarning,
             )
+        used, info = experience.recycled, solver.info
+        if used and info.converged and info.iter and not stepper.options.has_tolerance():
+            x_norm = stepper.vectors.v_norm(self @ solver.x)
+            if error_left(used, info) > PROMISED_ERROR * x_norm:
+                warn(
+                    "x = P @ solver.x may be inaccurate, since P magnifies the error that the "
+                    "solver has left. Make the solver with atol=0 and btol=0",
+                    RuntimeWarning,
+                )
         self._spent_x = solver.x
         with stepper.vectors.on_device():
-            if learnt := experience.learn(solver, experience.recycled):
+            if learnt := experience.learn(solver, used):
                 experience.recycled = evolve(learnt, imprint=())  # since A was not seen
 
     def __repr__(self) -> str:

@@ -9,12 +9,13 @@ checked, and where that fails the solve is done again without P.
 from attrs import define, evolve, field
 
 from lsqsolve.krylov._recycled import Recycled
-from lsqsolve.methods._accuracy import PROMISED_ERROR
+from lsqsolve.methods._accuracy import PROMISED_ERROR, tolerance
+from lsqsolve.methods._precision import NOISE_MARGIN
 from lsqsolve.operators._factors import Factor, sample
 from lsqsolve.operators._maps import Map
 from lsqsolve.operators._system import LinearSystem
 from lsqsolve.preconditioners._base import Occasion, Preconditioner
-from lsqsolve.preconditioners._recycler import Experience
+from lsqsolve.preconditioners._recycler import Experience, condition_of, error_left
 from lsqsolve.protocol import Status
 from lsqsolve.solvers._lsqr import LSQR
 from lsqsolve.solvers._options import DampedOptions, Options
@@ -49,6 +50,7 @@ class Recycling(Preconditioner):
     _verify: bool = False
     _itmax: int | None = None  # the caller's
     _used: Recycled | None = None
+    _stops_on_x: bool = False  # as a solve does that is given no tolerance
     _systems: dict[float, LinearSystem] = field(factory=dict)  # by damp
     _imprints: dict[float, list[float]] = field(factory=dict)
     _has_learnt: bool = False
@@ -62,7 +64,8 @@ class Recycling(Preconditioner):
         if options.xtol or options.wants_standard_errors():
             raise ValueError("xtol and wantse are not available with a Recycler: leave them out")
         used = stepper_of(begun).transform_record.recycled if begun else self._experience.recycled
-        return Recycling(self._experience, occasion.verify, options.itmax, used)
+        stops_on_x = not options.has_tolerance()
+        return Recycling(self._experience, occasion.verify, options.itmax, used, stops_on_x)
 
     def scaling(self, system: LinearSystem, name: str) -> Factor | None:
         vectors, n, used = system.vectors, system.shape[1], self._used
@@ -109,6 +112,8 @@ class Recycling(Preconditioner):
                 experience.forget(wasted=stepper.products + 1)
                 self._fallback = Recycling(experience, self._verify, self._itmax)
             return self._fallback
+        if not stepper.is_done:
+            return self
         stepper.adopt(evolve(stepper.options, itmax=self._itmax))
         is_first = not (self._has_learnt or self._fallback)
         if is_first and stepper.iter and (knows_a or solver.info.converged):
@@ -120,6 +125,11 @@ class Recycling(Preconditioner):
                 experience.recycled = evolve(learnt, imprint=imprint)
         return None
 
+    def product_error(self, solver: Solver) -> float:
+        if self._used is None or not solver.info.iter:
+            return 0.0
+        return stepper_of(solver).vectors.product_eps() * condition_of(self._used, solver.info)
+
     def _imprint(self, probe: Vector, damp: float) -> list[float]:
         """The fingerprints of its products with WA and with damp·L."""
         system = evolve(self._systems[damp], damp=damp)
@@ -130,24 +140,34 @@ class Recycling(Preconditioner):
         return [*upper, *lower]
 
     def _is_right(self, solver: Solver, used: Recycled, knows_a: bool) -> bool:
-        """Whether a solve under P has ended as one without it would."""
+        """Whether a solve under P has ended as one without it would, or has been resumed to."""
         stepper, info = stepper_of(solver), solver.info
         if solver.status is Status.ITERATION_LIMIT:
             return stepper.options.itmax == self._itmax
         if not (info.converged and info.iter):
             return solver.status is not Status.ILL_CONDITIONED
-        record, vectors, options = stepper.transform_record, stepper.vectors, stepper.options
-        system = self._systems[record.damp]
-        step = system.scaled(solver.x)
-        x_norm = vectors.v_norm(step if record.shift is None else record.shift + step)
-
-        # The solver sees neither A's condition nor the rounding that comes of it (Wedin).
-        condition = used.largest * max(1.0 / used.smallest, info.a_cond / info.a_norm)
-        rounding = vectors.product_eps() * condition
-        error = rounding * (x_norm + condition * info.r_norm / used.largest)
-        assert isinstance(options, DampedOptions)
-        if error > PROMISED_ERROR * x_norm or 0.0 < options.conlim <= condition:
+        system, vectors, condition = (
+            self._systems[stepper.transform_record.damp],
+            stepper.vectors,
+            condition_of(used, info),
+        )
+        assert isinstance(stepper.options, DampedOptions)
+        if condition**2 * vectors.eps >= 1.0 or 0.0 < stepper.options.conlim <= condition:
             return False
+        step, shift = system.scaled(solver.x), stepper.transform_record.shift
+        x_norm = vectors.v_norm(step if shift is None else shift + step)
+
+        # The solver has judged y alone, and has not seen the rounding that comes of A (Wedin).
+        rounding = self.product_error(solver)
+        reachable = NOISE_MARGIN * rounding * (x_norm + condition * info.r_norm / used.largest)
+        asked = max(tolerance(given, vectors.eps) for given in stepper.options.tolerances())
+        is_too_tight = not self._stops_on_x and rounding > max(asked, vectors.agreement)
+        carried = rounding * info.x_norm  # the products' error grows with y, which may dwarf x
+        if is_too_tight or max(reachable, carried) > PROMISED_ERROR * x_norm:
+            return False
+        excess = error_left(used, info) / max(_ACCURACY / _SPREAD * x_norm, reachable)
+        if excess > 1.0 and self._stops_on_x:
+            return self._goes_on(solver, excess)
         if not self._verify or (knows_a and rounding * info.x_norm <= _ACCURACY * x_norm / 10.0):
             return True
         floor = 0.0 if system.penalty else system.damp * system.damp
@@ -155,6 +175,16 @@ class Recycling(Preconditioner):
         if condition * (info.grad_norm + noise) < _ACCURACY * floor * x_norm:
             return True  # the damping bounds the error
         return self._is_in_reach(solver, vectors.scale(step, 1.0 / x_norm), used)
+
+    def _goes_on(self, solver: Solver, excess: float) -> bool:
+        """Resume, to gain this factor in the backward error, if the precision allows."""
+        info = solver.info
+        reached = min(info.grad_norm / info.r_norm, info.r_norm / info.x_norm) / info.a_norm
+        if reached <= 2.0 * stepper_of(solver).vectors.eps:
+            return False
+        tighter = reached / excess / 4.0  # so that neither of the two tests passes as it is
+        solver.resume(atol=tighter, btol=tighter)
+        return True
 
     def _is_in_reach(self, solver: Solver, x: Vector, used: Recycled) -> bool:
         """Whether a unit x, and the directions that P changes, are in the range of Aᵀ.

@@ -50,8 +50,8 @@ def taught(A, **options):
     return P, lsqr(A, side(A, 99), precond=P, **options).info.products
 
 
-def looped(A, b, P, kind=LSQR):
-    solver = kind(b, A.shape[1], reorthogonalise="auto")
+def looped(A, b, P, kind=LSQR, **options):
+    solver = kind(b, A.shape[1], reorthogonalise="auto", **options)
     while solver.step():
         if solver.action is Action.FORWARD:
             solver.u += A @ (P @ solver.v)
@@ -132,6 +132,34 @@ def test_rounding_in_single_precision_does_not_lead_into_the_null_space(shape):
         b = A @ side(A.T, seed)
         x = lsqr(A.astype("float32"), b.astype("float32"), precond=P).x
         assert_close(x, shortest(A, b), 2e-3)
+
+
+@pytest.mark.parametrize("condition", [1e5, 3e6, 1e8, 1e10])
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_x_is_accurate_though_the_preconditioner_magnifies_the_error_in_y(condition, noise):
+    A, P = graded(condition=condition), Recycler()
+    for seed in 0, 0, 1, 2:
+        b = A @ side(A.T, seed) + noise * side(A, seed)
+        assert_close(lsqr(A, b, precond=P, conlim=0).x, np.linalg.lstsq(A, b, 0)[0], 1e-4)
+
+
+def test_a_tolerance_that_the_preconditioner_cannot_meet_is_met_without_it():
+    A, P = graded("wide", 2e6), Recycler()
+    for seed in range(2):
+        b = side(A, seed)
+        x = lsqr(A, b, precond=P, atol=1e-14, btol=1e-14).x
+        assert norm(A @ x - b) < 1e-13 * norm(x)
+
+
+def test_a_step_loop_warns_where_the_error_in_y_is_magnified():
+    A, P = graded(condition=2e7), Recycler()
+    lsqr(A, side(A, 0), precond=P, conlim=0)
+    A, x = np.linspace(1, 2, 120)[:, None] * A, np.linalg.svd(A)[2][0]
+    with pytest.warns(RuntimeWarning, match="atol=0"):
+        looped(A, A @ x, copy.copy(P))
+    # For so smooth a b, rounding under P goes with eps·condition², and lsqr does without P.
+    assert_close(looped(A, A @ x, copy.copy(P), atol=0, btol=0)[0], x, 2e-3)
+    assert_close(lsqr(A, A @ x, precond=P, conlim=0).x, lsqr(A, A @ x, conlim=0).x, 1e-6)
 
 
 def test_a_condition_limit_is_still_met_where_it_would_be():
