@@ -8,7 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from lsqsolve._arguments import real_number
-from lsqsolve._memory import memory_size
+from lsqsolve._limits import memory_size
 from lsqsolve._warn import warn
 from lsqsolve.drivers._inverse_block import Inverter
 from lsqsolve.operators._layout import reshaped

@@ -8,7 +8,7 @@ import importlib
 import os
 from typing import Any
 
-from lsqsolve._cgroups import cpu_quota
+from lsqsolve._limits import cpu_quota
 from lsqsolve.kernels._threadpoolctl import obey_threadpoolctl
 
 twins_were_asked_for = os.environ.get("LSQSOLVE_PURE", "") not in ("", "0")

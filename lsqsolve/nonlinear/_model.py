@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lsqsolve._memory import memory_size
+from lsqsolve._limits import memory_size
 from lsqsolve.backends import backend_of_tree
 from lsqsolve.nonlinear._differences import Differences
 from lsqsolve.nonlinear._setup import box_around, vectors_for

@@ -2,7 +2,7 @@
 
 import pytest
 
-from lsqsolve._cgroups import cpu_quota, memory_limit
+from lsqsolve._limits import cpu_quota, memory_limit
 
 V1 = "33 32 0:30 {root} {folder} rw,relatime shared:7 - cgroup cgroup rw,cpu,cpuacct"
 V2 = "42 32 0:39 {root} {folder} rw,relatime - cgroup2 cgroup2 rw,nsdelegate"

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from lsqsolve._cgroups import cpu_quota
+from lsqsolve._limits import cpu_quota
 
 native = pytest.importorskip("lsqsolve.kernels._native", reason="the extension is not built")
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from lsqsolve._memory import memory_size
+from lsqsolve._limits import memory_size
 
 _VECTORS = 8  # about as many of each length as a solve allocates
 _KINDS = {"U": "text", "S": "text", "O": "cells or objects", "V": "records"}

@@ -1,7 +1,9 @@
-"""The limits of a Linux container on CPU time and memory, which the machine's sizes do not show."""
+"""The CPU time and memory that this process may use, which a container can limit."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 
 
@@ -68,3 +70,14 @@ def cpu_quota(process: str = "/proc/self") -> int | None:
 def memory_limit(process: str = "/proc/self") -> int | None:
     """The bytes that the process's group may hold, or None if no limit is set."""
     return _least(_memory_in, process, "memory")
+
+
+def memory_size() -> int:
+    """The least of the machine's memory, a container's limit and the limits of `ulimit`."""
+    sizes = [memory_limit() or sys.maxsize]
+    with suppress(AttributeError, ValueError, OSError, ImportError):  # Windows has neither
+        import resource
+
+        sizes += [resource.getrlimit(on)[0] for on in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+        sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    return min(size for size in sizes if size > 0)
