@@ -14,7 +14,7 @@ import numpy as np
 from attrs import define, field
 
 from lsqsolve.bounded._host import Host
-from lsqsolve.bounded._model import Model
+from lsqsolve.bounded._model import QuadraticModel
 from lsqsolve.bounded._sketch import Sketch
 from lsqsolve.bounded._stopping import Norms
 from lsqsolve.krylov._adjoint_check import AdjointTest
@@ -228,7 +228,7 @@ class Descent:
         while 0.0 < mu <= 100.0 * top and self.setbacks <= _MOST_SETBACKS:
             self.sketch.set_face(self.free())
             nu = mu + self.damp**2
-            d = Model(
+            d = QuadraticModel(
                 host=host,
                 sketch=self.sketch,
                 descent=self.descent,

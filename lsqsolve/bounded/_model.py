@@ -25,7 +25,7 @@ _MOST_TRIALS = 53  # in a line search, by which bisection has used up a double
 
 
 @define(eq=False, repr=False, kw_only=True)
-class Model:
+class QuadraticModel:
     host: Host
     sketch: Sketch
     descent: HostArray  # g
