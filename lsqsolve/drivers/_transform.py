@@ -22,7 +22,7 @@ from lsqsolve.operators._system import LinearSystem
 from lsqsolve.solvers._options import Options
 from lsqsolve.solvers._solver import Setup
 from lsqsolve.spaces._base import Vector
-from lsqsolve.stepping._transform_record import TransformRecord
+from lsqsolve.stepping._linear import TransformRecord
 
 
 class Transform:

@@ -20,8 +20,8 @@ from lsqsolve.spaces._box import Box
 from lsqsolve.spaces._choose import as_array, choose_vectors, is_custom
 from lsqsolve.spaces._mpi import ranks_of, require_same, require_same_copies
 from lsqsolve.stepping._halting import Halting
+from lsqsolve.stepping._linear import TransformRecord
 from lsqsolve.stepping._stepper import Stepper
-from lsqsolve.stepping._transform_record import TransformRecord
 
 
 def check_stream(out: Any) -> None:

@@ -24,9 +24,8 @@ from lsqsolve.methods.validation._criterion import Choice
 from lsqsolve.methods.validation._method import Choose, CrossValidation
 from lsqsolve.methods.validation._traces import Probe, Traces
 from lsqsolve.protocol import Info
-from lsqsolve.stepping._phase import PendingProduct
-from lsqsolve.stepping._stepper import Stepper
-from lsqsolve.stepping._transform_record import TransformRecord
+from lsqsolve.stepping._linear import TransformRecord
+from lsqsolve.stepping._stepper import PendingProduct, Stepper
 from lsqsolve.storage._codec import Record
 from lsqsolve.storage._format import Format
 
