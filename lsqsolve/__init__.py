@@ -42,7 +42,7 @@ if _typing.TYPE_CHECKING:
     from lsqsolve.solvers._lsrt import LSRT
     from lsqsolve.solvers._lstr import LSTR
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "BLLS",

@@ -13,7 +13,7 @@ import numpy as np
 
 from lsqsolve import ConvergenceWarning, Result
 from lsqsolve.cli._dataset import Dataset
-from lsqsolve.cli._files.writers import Solution
+from lsqsolve.cli._files.writers import OutputTable
 from lsqsolve.cli._options import FLAGS
 
 _MOST_NAMED = 50  # more named unknowns than this would push the status off the screen
@@ -25,14 +25,14 @@ _ENTRY_OF_X = re.compile(r"\bx\[(\d+)\]")
 _COLUMNS_OF_B = re.compile(r"(?<=For )(columns? )([\d, ]+)(?= of b)")
 
 
-def solution_of(results: Sequence[Result[Any]], x: Any, dataset: Dataset) -> Solution:
+def solution_of(results: Sequence[Result[Any]], x: Any, dataset: Dataset) -> OutputTable:
     """What --output writes: x, and beside each of its columns any standard errors."""
     if results[0].covariance is None:
-        return Solution(x)
+        return OutputTable(x)
     columns = [column for result in results for column in (result.x, _standard_errors(result))]
     prefixes = [f"{name}_" for name in dataset.outcomes] or [""]
     headings = [prefix + word for prefix in prefixes for word in ("x", "standard_error")]
-    return Solution(np.column_stack(columns), _unknowns(dataset), headings)
+    return OutputTable(np.column_stack(columns), _unknowns(dataset), headings)
 
 
 def _standard_errors(result: Result[Any]) -> Any:

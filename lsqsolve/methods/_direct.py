@@ -10,7 +10,7 @@ from lsqsolve.krylov._point import Point
 from lsqsolve.methods._gradient_tolerance import SURE_TO_REACH
 from lsqsolve.methods._method import Ending
 from lsqsolve.methods._precision import follows_rounding, watch_for_rounding
-from lsqsolve.methods._stage import Stage, Subproblem
+from lsqsolve.methods._stage import Stage, TwoPassProblem
 from lsqsolve.protocol import Reason
 
 MET_BOUND = Reason.STEIHAUG_TOINT  # the verdict on which a search takes over
@@ -20,10 +20,10 @@ MET_BOUND = Reason.STEIHAUG_TOINT  # the verdict on which a search takes over
 class Direct(Stage):
     FORMS_X: ClassVar = True
 
-    def begin(self, column: Column, problem: Subproblem) -> None:
+    def begin(self, column: Column, problem: TwoPassProblem) -> None:
         problem.iterate.begin(column, problem.rule.direct_damp or 0.0)
 
-    def take(self, column: Column, problem: Subproblem) -> Reason | None:
+    def take(self, column: Column, problem: TwoPassProblem) -> Reason | None:
         iterate, test = problem.iterate, problem.test
         if iterate.converged_d_norm and follows_rounding(
             iterate, column, problem.process.product_error
@@ -39,7 +39,7 @@ class Direct(Stage):
         may_pass = iterate.grad <= test.grad_tolerance or iterate.grad <= rounding
         return self.verdict(column.k, problem) if may_pass or column.k < test.itmin else None
 
-    def verdict(self, k: int, problem: Subproblem) -> Reason | None:
+    def verdict(self, k: int, problem: TwoPassProblem) -> Reason | None:
         if k == 0:
             return problem.verdict_at_zero()
         iterate, test = problem.iterate, problem.test
@@ -50,17 +50,17 @@ class Direct(Stage):
             watch_for_rounding(iterate, problem.process.product_error)
         return None
 
-    def point(self, k: int, problem: Subproblem, *, measured: bool = False) -> Point:
+    def point(self, k: int, problem: TwoPassProblem, *, measured: bool = False) -> Point:
         if k <= 0:
             return problem.at_zero()
         return problem.iterate.point(problem.iterate.qr.damp, measured=measured)
 
-    def leave(self, k: int, problem: Subproblem) -> Point:
+    def leave(self, k: int, problem: TwoPassProblem) -> Point:
         """After MET_BOUND, bring x to a feasible point and describe it."""
         if problem.iterate.rbar > problem.residual_bound:
             return problem.iterate.stop_at_bound()
         problem.iterate.tracking = False
         return evolve(self.point(k, problem), grad_bound=inf)
 
-    def conclude(self, reason: Reason, k: int, problem: Subproblem) -> Ending:
+    def conclude(self, reason: Reason, k: int, problem: TwoPassProblem) -> Ending:
         return Ending(reason, self.point(k, problem, measured=True))

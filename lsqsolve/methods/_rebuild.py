@@ -14,7 +14,7 @@ from lsqsolve.krylov._correction import SecularCorrection, SecularCorrector, nei
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._projection import Projection
 from lsqsolve.methods._method import Ending
-from lsqsolve.methods._stage import Stage, Subproblem
+from lsqsolve.methods._stage import Stage, TwoPassProblem
 from lsqsolve.protocol import Reason
 
 
@@ -26,24 +26,24 @@ class Rebuild(Stage):
     reason: Reason  # and why
     gate: float  # the gradient below which a correction is worth trying
 
-    def begin(self, column: Column, problem: Subproblem) -> None:
+    def begin(self, column: Column, problem: TwoPassProblem) -> None:
         problem.iterate.begin(column, self.goal.damp)
         problem.neighbour.begin(column, neighbour_damp(self.goal, column.vectors.eps))
         problem.iterate.tracking = False
 
-    def take(self, column: Column, problem: Subproblem) -> Reason | None:
+    def take(self, column: Column, problem: TwoPassProblem) -> Reason | None:
         problem.iterate.advance_with(problem.neighbour, column)
         qr = problem.iterate.qr
         return None if column.k < self.goal.k and qr.rho_bar * qr.phi_bar else self.reason
 
-    def verdict(self, k: int, problem: Subproblem) -> Reason | None:
+    def verdict(self, k: int, problem: TwoPassProblem) -> Reason | None:
         return None if k < self.goal.k and problem.iterate.qr.grad else self.reason
 
-    def point(self, k: int, problem: Subproblem) -> Point:
+    def point(self, k: int, problem: TwoPassProblem) -> Point:
         return self.goal.point(problem.b_norm, problem.iterate.bound)
 
     def conclude(
-        self, reason: Reason, k: int, problem: Subproblem, *, may_go_on: bool
+        self, reason: Reason, k: int, problem: TwoPassProblem, *, may_go_on: bool
     ) -> Ending | None:
         """Deliver x, or return None for more columns. STALLED means that λ was too rough."""
         if k <= 0:  # the first product failed, or came back as zero
@@ -73,7 +73,7 @@ class Rebuild(Stage):
             return None
         return self._deliver(Reason.STALLED, correction, problem)
 
-    def _correct(self, k: int, problem: Subproblem, *, blend: bool) -> SecularCorrection | None:
+    def _correct(self, k: int, problem: TwoPassProblem, *, blend: bool) -> SecularCorrection | None:
         corrector = SecularCorrector(
             rule=problem.rule,
             iterate=problem.iterate,
@@ -85,7 +85,7 @@ class Rebuild(Stage):
         return corrector.correct(blend=blend)
 
     def _deliver(
-        self, reason: Reason, correction: SecularCorrection | None, problem: Subproblem
+        self, reason: Reason, correction: SecularCorrection | None, problem: TwoPassProblem
     ) -> Ending:
         iterate = problem.iterate
         if correction is None:  # x has overflowed

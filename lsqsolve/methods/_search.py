@@ -15,7 +15,7 @@ from lsqsolve.krylov._column import Column
 from lsqsolve.krylov._point import Point
 from lsqsolve.krylov._projection import Projection
 from lsqsolve.krylov._rotations import Rotations
-from lsqsolve.methods._stage import Stage, Subproblem
+from lsqsolve.methods._stage import Stage, TwoPassProblem
 from lsqsolve.protocol import Reason
 
 _NEAR = 1e4  # the end is near when the gradient is within this factor of its threshold
@@ -31,18 +31,18 @@ class Search(Stage):
     next_solve: int = 1
     next_solve_if_near: int = 1
 
-    def begin(self, column: Column, problem: Subproblem) -> None:
+    def begin(self, column: Column, problem: TwoPassProblem) -> None:
         problem.iterate.begin(column, 0.0)  # the test of the adjoint needs its w
         problem.iterate.tracking = False
         self.held = problem.at_zero()
         self.move_to(0, problem)
 
-    def take(self, column: Column, problem: Subproblem) -> Reason | None:
+    def take(self, column: Column, problem: TwoPassProblem) -> Reason | None:
         column.scale_v()
         self.frozen.advance(column.beta, column.alpha)
         return self.verdict(column.k, problem)
 
-    def verdict(self, k: int, problem: Subproblem) -> Reason | None:
+    def verdict(self, k: int, problem: TwoPassProblem) -> Reason | None:
         if k == 0:
             return problem.verdict_at_zero()
         grad = abs(self.frozen.rho_bar * self.frozen.phi_bar)
@@ -53,7 +53,7 @@ class Search(Stage):
             due = near or grad <= self.threshold
         return self.solve(k, problem) if due or k >= self.next_solve else None
 
-    def solve(self, k: int, problem: Subproblem) -> Reason | None:
+    def solve(self, k: int, problem: TwoPassProblem) -> Reason | None:
         """Solve the secular equation at a column that is known, and give the verdict on it."""
         test, entries = problem.test, problem.basis.entries(k)
         report = problem.newton_log and problem.newton_log(k)
@@ -72,19 +72,19 @@ class Search(Stage):
             return Reason.GRADIENT
         return None if grad else Reason.NEWTON_LIMIT  # with no next column to go on at
 
-    def _cannot_wait(self, problem: Subproblem) -> bool:
+    def _cannot_wait(self, problem: TwoPassProblem) -> bool:
         qr = self.frozen
         rbar = hypot(qr.phi_bar, qr.psi_norm)
         return not qr.grad or problem.test.overrides_itmin(qr.grad, qr.damp, rbar)
 
-    def move_to(self, k: int, problem: Subproblem) -> None:
+    def move_to(self, k: int, problem: TwoPassProblem) -> None:
         """Take up the search at a column that is known."""
         if k:
             self.solve(k, problem)
         else:
             self.frozen, self.next_solve = Rotations(0.0, problem.test.alpha_1), 1
 
-    def scan(self, last: int, problem: Subproblem) -> tuple[int, Reason | None]:
+    def scan(self, last: int, problem: TwoPassProblem) -> tuple[int, Reason | None]:
         """Search the known columns, for no product. Return the first k that ends it, or `last`."""
         self.move_to(0, problem)
         k = 0
@@ -96,11 +96,11 @@ class Search(Stage):
                 self.next_solve = k
         return k, reason
 
-    def projection(self, k: int, problem: Subproblem) -> Projection:
+    def projection(self, k: int, problem: TwoPassProblem) -> Projection:
         """The solution in the space of dimension k. Unlike `solve`, this changes nothing."""
         return problem.projector.solve(problem.basis.entries(k), k, self.frozen.damp, polish=True)
 
-    def point(self, k: int, problem: Subproblem) -> Point:
+    def point(self, k: int, problem: TwoPassProblem) -> Point:
         if k <= 0:
             return self.held
         return self.projection(k, problem).point(problem.b_norm, problem.iterate.bound)

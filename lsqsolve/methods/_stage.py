@@ -18,7 +18,7 @@ from lsqsolve.protocol import Reason
 
 
 @define(eq=False, repr=False, kw_only=True)
-class Subproblem:
+class TwoPassProblem:
     """The problem, and the parts with which every stage works on it."""
 
     rule: Rule
@@ -57,18 +57,18 @@ class Stage:
     __slots__ = ()
     FORMS_X: ClassVar[bool]
 
-    def begin(self, column: Column, problem: Subproblem) -> None:
+    def begin(self, column: Column, problem: TwoPassProblem) -> None:
         """Take column 0."""
         raise NotImplementedError
 
-    def take(self, column: Column, problem: Subproblem) -> Reason | None:
+    def take(self, column: Column, problem: TwoPassProblem) -> Reason | None:
         """Take a later column, and give the verdict on it."""
         raise NotImplementedError
 
-    def verdict(self, k: int, problem: Subproblem) -> Reason | None:
+    def verdict(self, k: int, problem: TwoPassProblem) -> Reason | None:
         """Why the stage should end here, if it should."""
         raise NotImplementedError
 
-    def point(self, k: int, problem: Subproblem) -> Point:
+    def point(self, k: int, problem: TwoPassProblem) -> Point:
         """Describe the x that would be delivered, changing nothing."""
         raise NotImplementedError

@@ -27,7 +27,7 @@ from lsqsolve.methods._gradient_tolerance import GradientTest
 from lsqsolve.methods._method import Ending, Method, NewtonLog
 from lsqsolve.methods._rebuild import Rebuild
 from lsqsolve.methods._search import Search
-from lsqsolve.methods._stage import Stage, Subproblem
+from lsqsolve.methods._stage import Stage, TwoPassProblem
 from lsqsolve.protocol import Reason, Status, status_after
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class TwoPass(Method):
     extend: bool = True  # whether the Krylov space may grow
     met_bound_at: int | None = None
 
-    _problem: Subproblem = field(init=False)
+    _problem: TwoPassProblem = field(init=False)
     _itmax: int = field(init=False)
     _fraction_opt: float = field(init=False)
 
@@ -68,7 +68,7 @@ class TwoPass(Method):
             rule=rule,
         )
         self.test.adopt(options, self.error_bound, self.b_norm)
-        self._problem = Subproblem(
+        self._problem = TwoPassProblem(
             rule=rule,
             residual_bound=rule.residual_bound / (self.b_norm or 1.0),
             b_norm=self.b_norm,

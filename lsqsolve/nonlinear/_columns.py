@@ -84,7 +84,7 @@ class DenseJacobian(ColumnNormEstimator):
 
 
 @define(eq=False, repr=False, kw_only=True)
-class Sketch(ColumnNormEstimator):
+class RandomProbes(ColumnNormEstimator):
     """Estimates from products Jᵀz with Gaussian z, whose entry j has the variance ‖Jeⱼ‖²."""
 
     vectors: Vectors
@@ -154,7 +154,7 @@ class Effort:
         else:
             return None
         m, zeros = vectors.size(point.r), vectors.zeros(vectors.size(point.x))
-        return Sketch(vectors=vectors, m=m, seed=seed, wanted=probes, root_sum=zeros)
+        return RandomProbes(vectors=vectors, m=m, seed=seed, wanted=probes, root_sum=zeros)
 
     def is_exact(self, is_stored: bool) -> bool:
         """Whether to solve to the level of rounding, because that costs next to nothing."""

@@ -7,7 +7,7 @@ from typing import Any, TextIO
 
 from lsqsolve import LSRT, LSTR
 from lsqsolve.nonlinear._check import JacobianCheck
-from lsqsolve.nonlinear._columns import DenseJacobian, Effort, Sketch
+from lsqsolve.nonlinear._columns import DenseJacobian, Effort, RandomProbes
 from lsqsolve.nonlinear._degeneracy import Detour
 from lsqsolve.nonlinear._evaluation import Evaluation
 from lsqsolve.nonlinear._fit import Fit, Linearisation, Phase
@@ -65,7 +65,7 @@ RECORDS = (
         "linearisation", Linearisation, "has_lengths is_stored survey=estimator", later="is_given"
     ),
     Record("table", DenseJacobian, "n"),
-    Record("sketch", Sketch, "m seed wanted root_sum taken looks_uneven"),
+    Record("sketch", RandomProbes, "m seed wanted root_sum taken looks_uneven"),
     Record("trust-region", TrustRegion, "radius"),
     Record("cubic", CubicPenalty, "leeway=inverse_weight"),
     Record("subproblem", Subproblem, "inverse_scale"),

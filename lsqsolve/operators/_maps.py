@@ -12,7 +12,7 @@ from lsqsolve.spaces._base import Vector, Vectors
 from lsqsolve.spaces._ranks import Ranks
 
 Function = Callable[[Vector], Vector]
-Block = Callable[[list[Vector]], list[Vector]]
+BlockProduct = Callable[[list[Vector]], list[Vector]]
 
 
 class Map:
@@ -233,7 +233,7 @@ class AtUnitLength(Variant):
     def rmatmat(self, us: list[Vector]) -> list[Vector]:
         return self._through(self._plain.rmatmat, us, axis=0)
 
-    def _through(self, product: Block, xs: list[Vector], axis: int) -> list[Vector]:
+    def _through(self, product: BlockProduct, xs: list[Vector], axis: int) -> list[Vector]:
         vectors, size = self.vectors, self.shape[1 - axis]
 
         def factor(x: Vector) -> float:

@@ -19,7 +19,7 @@ _NOT_TEXT = re.compile(r"\s*[-+=@]|[\s(.$]*\d")  # to a spreadsheet: a formula, 
 
 
 @frozen(eq=False)
-class Solution:
+class OutputTable:
     """x, or else a table of x and its standard errors, whose rows and columns have names."""
 
     values: Any
@@ -54,7 +54,7 @@ def check_writer(path: str) -> None:
         warn(f"{path} is written in NumPy's NPY format: for text, end it in .csv", UserWarning)
 
 
-def write_solution(path: str, solution: Solution) -> None:
+def write_solution(path: str, solution: OutputTable) -> None:
     x = solution.values
     suffix, columns = _suffix(path), x.reshape(len(x), -1)
     with replacing(path) as file:

@@ -17,7 +17,7 @@ from lsqsolve.krylov._kept import KeptVectors
 from lsqsolve.krylov._point import Point
 from lsqsolve.methods._method import Ending, NewtonLog
 from lsqsolve.methods._search import Search
-from lsqsolve.methods._stage import Stage, Subproblem
+from lsqsolve.methods._stage import Stage, TwoPassProblem
 from lsqsolve.methods._two_pass import TwoPass
 from lsqsolve.methods.rules._fixed import Fixed
 from lsqsolve.methods.validation._criterion import Choice, Criterion, is_well_conditioned
@@ -43,7 +43,7 @@ class Choose(Stage):
     kept: KeptVectors | None
     next_look: int = 1  # the column at which to see whether the run is long enough
 
-    def point(self, k: int, problem: Subproblem) -> Point:
+    def point(self, k: int, problem: TwoPassProblem) -> Point:
         return self.search.point(self.parked.k, problem)
 
 
