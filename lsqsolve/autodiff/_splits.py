@@ -13,7 +13,7 @@ from attrs import evolve
 
 from lsqsolve.drivers._finishing import warn_caller
 from lsqsolve.drivers._launch import solve
-from lsqsolve.operators._maps import AtUnitLength, Block, Map, as_columns
+from lsqsolve.operators._maps import AtUnitLength, BlockProduct, Map, as_columns
 from lsqsolve.operators._operator import Operator
 from lsqsolve.operators._system import LinearSystem
 from lsqsolve.solvers._lsqr import LSQR
@@ -141,7 +141,9 @@ class IteratedSystem(SolvedSystem):
                 splits[j] = splits[j]._replace(null=None)
         return splits
 
-    def _with_dual(self, times: Block, adjoint: Block, shape: tuple[int, int]) -> Operator:
+    def _with_dual(
+        self, times: BlockProduct, adjoint: BlockProduct, shape: tuple[int, int]
+    ) -> Operator:
         """[M, εI], with an ε too faint to be felt. Its shortest solution is [Mᴴ; εI]·dual."""
         (m, n), vectors = shape, self.vectors
 
@@ -178,5 +180,5 @@ def tight(eps: float) -> float:
     return float(eps ** (7 / 8))
 
 
-def _products(M: Map, is_adjoint: bool) -> tuple[Block, Block]:
+def _products(M: Map, is_adjoint: bool) -> tuple[BlockProduct, BlockProduct]:
     return (M.rmatmat, M.matmat) if is_adjoint else (M.matmat, M.rmatmat)
