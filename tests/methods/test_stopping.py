@@ -29,8 +29,8 @@ A, b = galahad()
 
 @each_solver
 def test_itmin_and_tolerances(kind):
-    loose = dict.fromkeys(tight(kind), 1e-2)
-    counts = [solved(kind, A, b, **options).info.iter for options in (loose, {}, tight(kind))]
+    loose, usual = (dict.fromkeys(tight(kind), tolerance) for tolerance in (1e-2, 1.5e-8))
+    counts = [solved(kind, A, b, **options).info.iter for options in (loose, usual, tight(kind))]
     assert counts[0] < 56 < counts[1] < counts[2]
     assert solved(kind, A, b, itmin=56, **loose).info.iter == 56
 
