@@ -125,8 +125,8 @@ class Differences:
             if best.bend <= self._straight or best.h < 2.0 * least:
                 break
             other = self._take(j, max(best.h * self._share / best.bend, least))
-            if not (other.change > 0.0 and other.bend < best.bend):
-                break
+            if not (other.bend < best.bend and self._error(other) < self._error(best)):
+                break  # a step too short to show in the large entries of r looks straight, too
             best = other
         return best
 
@@ -152,8 +152,10 @@ class Differences:
         """
         h, rounding = difference.h, self._rounding(difference)
         limit = max(float(abs(self._x[j])), 1.0)
-        # Noise bends a difference by some c/h, and curvature by about h/limit.
-        balanced = sqrt(difference.bend * h * limit) if difference.change else self._share
+        enough = h * rounding / self._share**2
+        # Noise bends a difference by some c/h, and curvature by about h/limit. A change that is
+        # less than rounding calls for the step of a variable at 0, however many leaps away that is.
+        balanced = sqrt(difference.bend * h * limit) if rounding < 1.0 else min(enough, self._share)
         if 2.0 * h > limit and rounding > _TRUSTED and (difference.change or self._is_blind):
             limit = inf
-        return min(max(h * min(rounding / self._share**2, _LEAP), balanced, 4.0 * h), limit)
+        return min(max(min(enough, _LEAP * h), balanced, 4.0 * h), limit)
