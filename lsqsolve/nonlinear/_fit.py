@@ -354,7 +354,7 @@ class Fit:
 
     def _on_trial(self, trial: Evaluation) -> None:
         at, point, (step, subproblem, region) = self._situation(), self.point, self._attempt()
-        actual = point.reduction_at(trial)
+        actual = at.reduction_at(trial)
         report = TrialReport(step.length, point.r_norm, step.predicted_reduction, actual)
         region.update(report)
         judgement = self.stage.judge_trial(at, trial, report)

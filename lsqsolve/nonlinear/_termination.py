@@ -144,10 +144,20 @@ class Situation:
 
     def has_touched_down(self, trial: Evaluation, report: TrialReport) -> bool:
         """Whether a step has put x on a bound so near that rounding hides the gain."""
-        assert self.box is not None
-        free, before = (count(self.vectors, self.box.active(p.x) == 0) for p in (trial, self.point))
-        change = max(abs(report.actual_reduction), abs(report.predicted_reduction))
-        return free < before and self.hides(change)
+        is_level = -report.actual_reduction <= self.noise(trial)
+        return self.freed_by(trial) < 0 and is_level and self.hides(abs(report.predicted_reduction))
+
+    def reduction_at(self, trial: Evaluation) -> float:
+        """Noise is no reason to leave a bound, or x could touch down and lift off for ever."""
+        actual = self.point.reduction_at(trial)
+        return 0.0 if self.freed_by(trial) > 0 and 0.0 < actual <= self.noise(trial) else actual
+
+    def freed_by(self, trial: Evaluation) -> int:
+        """How many more variables are off their bounds there than here."""
+        if (box := self.box) is None:
+            return 0
+        there, here = (count(self.vectors, box.active(p.x) == 0) for p in (trial, self.point))
+        return there - here
 
     def along(self, step: Step, s: VVector, factor: float) -> Step:
         """Another step, which predicts this multiple of its first-order reduction."""
@@ -298,5 +308,8 @@ class ModestChange(TerminationStage):
     def judge_trial(self, at: Situation, trial: Evaluation, report: TrialReport) -> Judgement:
         if report.actual_reduction > 0.0:
             return Routine() if report.actual_reduction > at.noise() else self
-        rises = -report.actual_reduction > max(report.predicted_reduction, at.noise())
+        # A bound may leave no room for a modest change, and then any true rise must do.
+        is_cut = at.freed_by(trial) < 0
+        least = at.noise(trial) if is_cut else max(report.predicted_reduction, at.noise())
+        rises = -report.actual_reduction > least
         return Reason.STATIONARY_AT_PRECISION if rises else Reason.NO_PROGRESS

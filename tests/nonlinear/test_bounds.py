@@ -81,6 +81,46 @@ def test_a_start_that_all_but_touches_its_bound_lands_on_it():
     assert (result.converged, list(result.x)) == (True, [0, 1])
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("start", [1.0, 1e-6, 1e-30])
+@pytest.mark.parametrize("role", ["amplitude", "rate"])
+def test_a_best_value_of_zero_is_reached_by_differences(role, start, dtype):
+    t = TIMES.astype(dtype)
+    shape = {"amplitude": lambda a: a * np.exp(-t), "rate": lambda k: np.exp(-k * t)}[role]
+    y = 2 + shape(dtype(-0.1))
+    result = nls(lambda x: x[0] + shape(x[1]) - y, np.array([1, start], dtype), bounds=(0, INF))
+    assert (result.converged, result.x[1]) == (True, 0)
+    assert result.x[0] == pytest.approx(
+        np.mean(y - shape(0)), rel=float(np.finfo(dtype).eps) ** 0.5
+    )
+
+
+def test_a_tiny_variable_is_differenced_in_the_large_residuals_too():
+    """Its own residual shows any step, however short, and alone would send it the wrong way."""
+    result = nls(lambda x: [x[0] - 2, x[0]], [1e-31], bounds=(0, INF))
+    assert result.converged
+    assert result.x[0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize("floor", [3.0, 12.0, 60.0, 260.0])
+@pytest.mark.parametrize("lower", [0.0, -INF])
+def test_a_minimum_just_beside_a_bound_ends_the_fit(lower, floor, stored):
+    """Penalty I, where a bound on x[0] keeps the last residual large and the others near 0."""
+    weight = 1e-5**0.5
+
+    def residual(x):
+        return np.append(weight * (x - 1), x @ x - 0.25)
+
+    jacobian = (lambda x: np.vstack([weight * np.eye(4), 2 * x])) if stored else None
+    x0, bounds = floor * np.arange(2.0, 6.0), ([floor, lower, lower, lower], INF)
+    result = nls(residual, x0, jacobian, bounds=bounds, itmax=100)
+    assert (result.converged, result.x[0]) == (True, floor)
+    # Rounding in the last residual hides any change below some √eps·floor.
+    expected = weight**2 / (weight**2 + 2 * (floor**2 - 0.25))
+    np.testing.assert_allclose(result.x[1:], expected, atol=1e-7 * floor)
+
+
 def test_a_factor_on_its_bound_of_zero_is_a_minimum():
     """The rate has an effect just beside it, so it is the covariance that tells it is unknown."""
     with pytest.warns(RuntimeWarning, match=r"covariance is infinite for x\[1\]"):
