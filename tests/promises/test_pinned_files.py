@@ -25,6 +25,7 @@ DIGESTS = {
     "format1/lsrt.npz": "ea90ad93432dd8b8",
     "format1/lstr.npz": "e7522d6ce7c933d6",
     "format2/cases.tar.gz": "7455ed175efcecce",
+    "format2/release-1.2.tar.gz": "6ddcb55bfe09a07b",
 }
 
 
