@@ -19,7 +19,7 @@ from lsqsolve.spaces._dtypes import is_below_double
 
 PROMISED_ERROR = 1e-2  # in x, relative to its length
 _AIM = PROMISED_ERROR / 10.0
-_UNSEEN = 10.0  # how far σ may lie below those seen: 3 left more regressions wrong, and 30 no fewer
+_UNSEEN = 10.0  # how far σ may lie below those seen. With 3, some regressions ended wrong.
 
 
 def tolerance(given: float | None, eps: float) -> float:
