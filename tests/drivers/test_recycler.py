@@ -154,9 +154,12 @@ def test_a_tolerance_that_the_preconditioner_cannot_meet_is_met_without_it():
 def test_a_step_loop_warns_where_the_error_in_y_is_magnified():
     A, P = graded(condition=2e7), Recycler()
     lsqr(A, side(A, 0), precond=P, conlim=0)
-    A, x = np.linspace(1, 2, 120)[:, None] * A, np.linalg.svd(A)[2][0]
-    with pytest.warns(RuntimeWarning, match="atol=0"):
-        looped(A, A @ x, copy.copy(P))
+    A, xs = np.linspace(1, 2, 120)[:, None] * A, np.linalg.svd(A)[2][:4]
+    # Rounding decides whether a solve takes the one more iteration that makes its x accurate.
+    with pytest.warns(RuntimeWarning, match="atol=0") as caught:
+        errors = [np.linalg.norm(looped(A, A @ x, copy.copy(P))[0] - x) for x in xs]
+    assert sum(error > 1e-3 for error in errors) <= len(caught)
+    x = xs[0]
     # For so smooth a b, rounding under P goes with eps·condition², and lsqr does without P.
     assert_close(looped(A, A @ x, copy.copy(P), atol=0, btol=0)[0], x, 2e-3)
     assert_close(lsqr(A, A @ x, precond=P, conlim=0).x, lsqr(A, A @ x, conlim=0).x, 1e-6)
