@@ -113,14 +113,24 @@ class Factorisation:
     @cached_property
     def first_wait(self) -> float:
         """The iterations before even the normal matrix is formed. Infinite if it cannot be."""
+        return self._first_wait(reads_a=True)
+
+    @property
+    def may_be_formed(self) -> bool:
+        """Whether the normal matrix would fit if the entries of A were spread evenly."""
+        return self._first_wait(reads_a=False) < inf
+
+    def _first_wait(self, *, reads_a: bool) -> float:
         system, n = self.system, self._order
         if not self.is_possible or (self._is_sparse and not system.has_column_lengths):
             return inf
         if self._is_sparse:
             A = system.matrix
-            by_lines = (A.format == "csr") != self._is_wide
-            counts = np.diff(A.indptr) if by_lines else np.bincount(A.indices)
-            products = np.square(counts, dtype=float).sum()
+            products = A.nnz**2 / max(A.shape[self._is_wide], 1)
+            if reads_a:
+                by_lines = (A.format == "csr") != self._is_wide
+                counts = np.diff(A.indptr) if by_lines else np.bincount(A.indices)
+                products = np.square(counts, dtype=float).sum()
             price, entries = _SPARSE_PRODUCT * products, min(1.5 * products, n * n)
         else:
             price, entries = _DENSE_PRODUCT * prod(system.A.shape) * n + _DENSE_FACTOR * n**3, n * n

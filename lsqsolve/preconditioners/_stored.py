@@ -58,7 +58,7 @@ class _Plans:
 def may_factorise(system: LinearSystem, options: Options) -> bool:
     """Whether "auto" might, as far as that can be told at little cost."""
     plan = Factorisation(system)
-    return not _needs_a_diagonal(options) and (plan.is_small or plan.first_wait < inf)
+    return not _needs_a_diagonal(options) and (plan.is_small or plan.may_be_formed)
 
 
 def _needs_a_diagonal(options: Options) -> bool:
