@@ -52,7 +52,8 @@ def _key(row: Row) -> tuple[str, str, int]:
 def _merged(rows: Sequence[Row]) -> Row:
     """Counts are those of the last run. Times and their ratio are medians, with their ranges."""
     last = rows[-1]
-    if len(rows) == 1 or not _TIME.search(last.detail):
+    repeats = not _TIME.search(last.detail) and len({row.ratio for row in rows}) == 1
+    if len(rows) == 1 or repeats:
         return last
     times = ([float(n) * UNITS[unit] for n, unit in _TIME.findall(row.detail)] for row in rows)
     places = zip(*times, strict=True)
