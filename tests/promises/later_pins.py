@@ -6,10 +6,8 @@ case saved when it was interrupted, and relies on the numbers here.
     PYTHONPATH=tests python tests/promises/later_pins.py tests/fixtures/format2/release-1.2.tar.gz
 """
 
-import io
 import pickle
 import sys
-import tarfile
 import tempfile
 from contextlib import suppress
 from itertools import count
@@ -17,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy.sparse
-from promises.pinned import Fit, dyadic
+from promises.pinned import Fit, dyadic, write_members
 
 import lsqsolve
 from lsqsolve import Action
@@ -128,11 +126,7 @@ def members(path):
 def write(archive):
     with tempfile.TemporaryDirectory() as scratch:
         contents = dict(members(Path(scratch, "solve.npz")))
-    with tarfile.open(archive, "x:gz") as tar:  # which refuses to make an archive again
-        for name, data in contents.items():
-            member = tarfile.TarInfo(name)
-            member.size = len(data)
-            tar.addfile(member, io.BytesIO(data))
+    write_members(archive, contents)
 
 
 if __name__ == "__main__":

@@ -5,11 +5,9 @@
 An archive is a promise to those who hold such files, so it is never made again.
 """
 
-import io
 import json
 import pickle
 import sys
-import tarfile
 import tempfile
 import warnings
 from contextlib import suppress
@@ -18,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 from attrs import asdict, evolve
-from pinned import Fit, N, Problem
+from pinned import Fit, N, Problem, write_members
 
 import lsqsolve
 from lsqsolve import Action
@@ -330,12 +328,7 @@ def write(archive):
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore", lsqsolve.ConvergenceWarning)
         contents = dict(members(Path(scratch, "solve.npz")))
-    archive.parent.mkdir(exist_ok=True)
-    with tarfile.open(archive, "x:gz") as tar:
-        for name, data in contents.items():
-            member = tarfile.TarInfo(name)
-            member.size = len(data)
-            tar.addfile(member, io.BytesIO(data))
+    write_members(archive, contents)
 
 
 if __name__ == "__main__":

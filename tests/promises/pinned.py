@@ -4,6 +4,7 @@ An archive holds, for each case, its checkpoint, its pickle, and a description i
 problem and of how the solve stood and must end. `make_pins.py` writes archives.
 """
 
+import io
 import json
 import tarfile
 from functools import cache
@@ -141,6 +142,15 @@ class Pin:
 def members_of(archive):
     with tarfile.open(archive) as tar:
         return {member.name: tar.extractfile(member).read() for member in tar}
+
+
+def write_members(archive, contents):
+    archive.parent.mkdir(exist_ok=True)
+    with tarfile.open(archive, "x:gz") as tar:  # which refuses to make an archive again
+        for name, data in contents.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(data)
+            tar.addfile(member, io.BytesIO(data))
 
 
 def archives():
